@@ -21,7 +21,8 @@ def fleet(etcd):
 def test_a_host_without_the_settings_shows_no_trace_of_fleets(daemon):
     assert "fleet" not in daemon.http("GET", "/v1/status").text
     assert "fleet" not in daemon.http("GET", "/metrics").text
-    assert "fleet" not in run("sh", "-c", f"cat /proc/{daemon.pid}/task/*/comm").stdout
+    threads = "".join(daemon.thread_files("comm"))
+    assert "writer" in threads and "fleet" not in threads
     assert daemon.ctl_json("fleet", "status") == {"role": "standalone"}
     assert "[fleet] endpoints" in daemon.ctl("fleet", "create", status=4).stderr
     assert "--local" in daemon.ctl("user", "disable", ADMIN, "--local", status=3).stderr

@@ -4,7 +4,6 @@ import contextlib
 import statistics
 import tempfile
 import time
-from pathlib import Path
 
 from harness import run
 from harness.etcd import Etcd
@@ -71,8 +70,8 @@ def disable_seconds(fleet, name):
 
 
 def cpu_seconds(etcd):
-    return sum(int(path.read_text().split()[0]) for member in etcd.members
-               for path in Path(f"/proc/{member.pid}/task").glob("*/schedstat")) / 1e9
+    return sum(int(text.split()[0]) for member in etcd.members
+               for text in member.thread_files("schedstat")) / 1e9
 
 
 def loopback_bytes():

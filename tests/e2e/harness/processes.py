@@ -1,5 +1,6 @@
 """Run commands, servers and terminals, as any user."""
 
+import contextlib
 import os
 import shlex
 import signal
@@ -17,6 +18,9 @@ from .tree import SANITIZED, SOURCE
 TIMEOUT = 90
 CRASHES = {-signal.SIGSEGV, -signal.SIGBUS, -signal.SIGABRT, -signal.SIGILL, -signal.SIGFPE}
 
+# Below the kernel's range, from which any connection could take a port before its server binds it.
+_ports = iter(range(20000, 32768))
+
 
 def wait_until(condition, what="the condition", timeout=TIMEOUT):
     """Poll until `condition()` is true, and return its value."""
@@ -30,9 +34,8 @@ def wait_until(condition, what="the condition", timeout=TIMEOUT):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Each throwaway host has a network of its own, so only this process hands out ports there."""
+    return next(_ports)
 
 
 def scratch_folder():
@@ -143,6 +146,14 @@ class Service:
     @property
     def log(self):
         return self.log_path.read_text(errors="replace")
+
+    def thread_files(self, name):
+        """That file in /proc of each thread, but for those that end while we look."""
+        texts = []
+        for thread in os.listdir(f"/proc/{self.pid}/task"):
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+                texts.append(Path(f"/proc/{self.pid}/task/{thread}/{name}").read_text())
+        return texts
 
     def launch(self):
         assert not self.running, f"{self.name} is already running"
