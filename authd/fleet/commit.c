@@ -166,7 +166,7 @@ static void build_swap(struct etcd_txn *txn, const struct proposal *proposal,
     if (controllers_change(proposal, self))
         charter_put(txn, &proposal->after);
     if (proposal->removed.joined)
-        etcd_delete(txn, path_format(PATH_REPORTS "%s", proposal->removed.name).text);
+        etcd_delete(txn, path_of_report(proposal->removed.name).text);
     etcd_otherwise(txn);
     chain_look(txn, self);
 }

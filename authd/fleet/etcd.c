@@ -94,16 +94,21 @@ void etcd_if_value(struct etcd_txn *txn, const char *path, struct bytes value)
     append(txn, "compare", condition);
 }
 
-void etcd_if_unchanged(struct etcd_txn *txn, const char *path, const struct etcd_item *item)
+void etcd_if_written_at(struct etcd_txn *txn, const char *path, int64_t etcd_revision)
 {
-    if (item) {
-        etcd_if_value(txn, path, buffer_bytes(&item->value));
-        return;
-    }
+    json_t *condition = json_pack("{ssso}", "target", "MOD", "mod_revision",
+                                  json_sprintf("%lld", (long long)etcd_revision));
 
-    json_t *condition = json_pack("{ssss}", "target", "CREATE", "create_revision", "0");
     set_key(condition, "key", path, false);
     append(txn, "compare", condition);
+}
+
+void etcd_if_unchanged(struct etcd_txn *txn, const char *path, const struct etcd_item *item)
+{
+    if (item)
+        etcd_if_value(txn, path, buffer_bytes(&item->value));
+    else
+        etcd_if_written_at(txn, path, 0);
 }
 
 void etcd_otherwise(struct etcd_txn *txn)

@@ -33,6 +33,8 @@ void etcd_txn_free(struct etcd_txn *txn);
 /* A NULL item asks that there be none. */
 void etcd_if_unchanged(struct etcd_txn *txn, const char *path, const struct etcd_item *item);
 void etcd_if_value(struct etcd_txn *txn, const char *path, struct bytes value);
+/* Of the transaction that last put it. What is not there counts as written at 0. */
+void etcd_if_written_at(struct etcd_txn *txn, const char *path, int64_t etcd_revision);
 /* What is added from now on is done if a condition fails, instead of the rest. */
 void etcd_otherwise(struct etcd_txn *txn);
 

@@ -247,8 +247,13 @@ static int dissolve(const struct membership *self, struct error *error)
     etcd_delete(&txn, PATH_SNAPSHOT);
     for (size_t i = 0; i < ARRAY_SIZE(folders); i++)
         etcd_clear(&txn, folders[i], NULL);
+    etcd_otherwise(&txn);
+    etcd_get(&txn, PATH_HEAD);
     int r = etcd_commit(&txn, error);
-    return r == 0 ? error_set(error, -EBUSY, "the fleet changed meanwhile; try again") : r;
+    /* With no head left, an earlier try by the bridge went through. */
+    if (r == 0 && txn.found.count > 0)
+        return error_set(error, -EBUSY, "the fleet changed meanwhile; try again");
+    return r;
 }
 
 static int take_leave(const struct audit_origin *origin, struct error *error)

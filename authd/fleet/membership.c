@@ -145,6 +145,19 @@ struct envelope membership_envelope(const struct membership *membership, enum en
     return envelope;
 }
 
+struct envelope membership_read_header(const struct membership *membership,
+                                       const struct etcd_item *item)
+{
+    CLEANUP(buffer_free) struct buffer content = {0};
+    struct envelope header = {0};
+    struct error ignored;
+
+    if (item)
+        envelope_read(buffer_bytes(&item->value), item->path, membership->fleet, &header, &content,
+                      &ignored);
+    return header;
+}
+
 void membership_store(struct write *write, const struct membership *membership)
 {
     json_auto_t *object =

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "authd/fleet/envelope.h"
+#include "authd/fleet/etcd.h"
 #include "authd/write/write.h"
 
 #define FLEET_NAME_SIZE 129
@@ -65,6 +66,9 @@ static inline bool membership_controls(const struct membership *membership)
 
 /* A header for something that the host seals now. */
 struct envelope membership_envelope(const struct membership *membership, enum envelope_type type);
+/* Zeroes if `item` is NULL or envelope_read() refuses it. The signer may be anyone. */
+struct envelope membership_read_header(const struct membership *membership,
+                                       const struct etcd_item *item);
 
 int membership_load(struct error *error);
 /* A copy, from any thread: CLEANUP(membership_wipe) struct membership self = membership_get(); */

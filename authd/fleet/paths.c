@@ -52,3 +52,8 @@ struct path path_of_grants(const struct key_id *id)
 {
     return tagged_folder(PATH_GRANTS, id->since, id->fingerprint);
 }
+
+struct path path_of_report(const char *host)
+{
+    return path_format(PATH_REPORTS "%s", host);
+}

@@ -1,15 +1,20 @@
 #include "authd/fleet/reports.h"
 
+#include "authd/fleet/chain.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/overlay.h"
 #include "authd/fleet/paths.h"
 
 #define MOST_NAMES_REPORTED 20
+#define MOST_TRIES 8
 
-void report_put(struct etcd_txn *txn, const struct membership *self)
+/* In etcd's revisions, where 0 would match a report that is not there. */
+static _Atomic int64_t written_at = -1;
+
+static void report_put(struct etcd_txn *txn, const struct membership *self)
 {
     struct envelope envelope = membership_envelope(self, ENVELOPE_REPORT);
-    struct path path = path_format(PATH_REPORTS "%s", self->name);
+    struct path path = path_of_report(self->name);
     struct health health = health_get();
     json_auto_t *details = json_pack("{ssso}", "version", PACKAGE_VERSION, "withheld",
                                      overlay_withheld(MOST_NAMES_REPORTED));
@@ -23,6 +28,84 @@ void report_put(struct etcd_txn *txn, const struct membership *self)
     envelope_seal(&envelope, path.text, &self->identity, &self->key, &content);
     envelope_write(&envelope, buffer_bytes(&content), &value);
     etcd_put(txn, path.text, buffer_bytes(&value));
+}
+
+static int commit_report(struct etcd_txn *txn, struct error *error)
+{
+    int r = etcd_commit(txn, error);
+
+    if (r > 0)
+        written_at = txn->etcd_revision;
+    return r;
+}
+
+static void look_around(struct etcd_txn *txn, const struct membership *self, int most_mail)
+{
+    etcd_get(txn, PATH_HEAD);
+    etcd_list(txn, path_format(PATH_MAIL "%s/", self->name).text, NULL, most_mail);
+}
+
+int report_renew(struct etcd_txn *txn, const struct membership *self, int most_mail,
+                 struct error *error)
+{
+    etcd_if_written_at(txn, path_of_report(self->name).text, written_at);
+    report_put(txn, self);
+    look_around(txn, self, most_mail);
+    etcd_otherwise(txn);
+    look_around(txn, self, most_mail);
+    return commit_report(txn, error);
+}
+
+static bool is_own(const struct membership *self, const struct etcd_item *report)
+{
+    struct envelope header = membership_read_header(self, report);
+
+    return public_key_equal(&header.signer, &self->identity.public);
+}
+
+static int report_if_unchanged(const struct membership *self, const char *path,
+                               const struct etcd_items *found, struct error *error)
+{
+    CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
+
+    etcd_if_unchanged(&txn, path, etcd_items_find(found, path));
+    report_put(&txn, self);
+    return commit_report(&txn, error);
+}
+
+/* 0 if it takes another try. */
+static int try_to_start(struct error *error)
+{
+    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
+    struct path path = path_of_report(self.name);
+
+    if (!self.joined || self.removed)
+        return 1;
+    etcd_if_value(&txn, PATH_HEAD, bytes_of_text(chain_head(&self).text));
+    report_put(&txn, &self);
+    etcd_otherwise(&txn);
+    etcd_get(&txn, path.text);
+    chain_look(&txn, &self);
+    int r = commit_report(&txn, error);
+    if (r != 0)
+        return r;
+
+    if (is_own(&self, etcd_items_find(&txn.found, path.text)))
+        return report_if_unchanged(&self, path.text, &txn.found, error);
+    /* etcd has lost changes, and `fleet repair` must know who has them. */
+    if (chain_claimed_revision(&txn.found) <= self.revision)
+        return report_if_unchanged(&self, PATH_HEAD, &txn.found, error);
+    return chain_catch_up(&txn.found, error);
+}
+
+int report_start(struct error *error)
+{
+    int r = 0;
+
+    for (int i = 0; i < MOST_TRIES && r == 0; i++)
+        r = try_to_start(error);
+    return r;
 }
 
 static int compare_path(const void *path, const void *item)
@@ -46,7 +129,7 @@ static void copy_details(json_t *report, const struct buffer *content)
 json_t *report_read(const struct membership *self, const struct fleet_host *host,
                     const struct etcd_items *reports)
 {
-    struct path path = path_format(PATH_REPORTS "%s", host->name);
+    struct path path = path_of_report(host->name);
     CLEANUP(buffer_free) struct buffer content = {0};
     struct envelope envelope;
     struct error error;

@@ -4,7 +4,16 @@
 #include "authd/fleet/etcd.h"
 #include "authd/fleet/roster.h"
 
-void report_put(struct etcd_txn *txn, const struct membership *self);
+/*
+ * A host's departure deletes its report, and the host may hear of that late or never. So this
+ * replaces only the report that this process wrote last, and gives 0 if etcd has another or none.
+ * Either way it also reads the head and up to `most_mail` of the host's mail into `txn`.
+ */
+int report_renew(struct etcd_txn *txn, const struct membership *self, int most_mail,
+                 struct error *error);
+/* Reports in any case, unless this host may have been removed. Under chain_lock(). */
+int report_start(struct error *error);
+
 /* {revision, last_contact, version?, problem?, refusal?, withheld?}, or NULL if it has made none.
  */
 json_t *report_read(const struct membership *self, const struct fleet_host *host,

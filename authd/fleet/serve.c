@@ -123,6 +123,11 @@ static int catch_up(struct error *error)
     return held < 0 || chain_catch_up(NULL, error) < 0 ? -EHOSTDOWN : 0;
 }
 
+static bool is_fresh(int64_t sealed_at)
+{
+    return llabs(timestamp_now() - sealed_at) <= MAIL_LIFETIME;
+}
+
 static int admit(struct request *request, bool enrolling, struct error *error)
 {
     CLEANUP(model_releasep) const struct model *model = model_acquire();
@@ -137,7 +142,7 @@ static int admit(struct request *request, bool enrolling, struct error *error)
                                 "the ticket was withdrawn or replaced; invite %s again", name);
     if (!known)
         return error_set_reason(error, -EACCES, "not_a_member", "%s is not in the fleet", name);
-    if (llabs(timestamp_now() - request->envelope.time) > MAIL_LIFETIME)
+    if (!is_fresh(request->envelope.time))
         return error_set_reason(error, -EACCES, "clock_skew",
                                 "the clocks of %s and the controller differ by over %d seconds",
                                 name, MAIL_LIFETIME);
@@ -199,14 +204,17 @@ static void serve(struct request *request)
 {
     CLEANUP(membership_wipe) struct membership self = membership_get();
     CLEANUP(etcd_txn_free) struct etcd_txn claim = {0};
-    const char *name = strrchr(request->item.path, '/');
+    bool is_reply = strstr(strrchr(request->item.path, '/'), ".reply");
     json_auto_t *result = NULL;
     struct error error = {0};
 
+    /* A host that tries to join under this one's name, or has taken its place, may await it. */
+    if (is_reply && is_fresh(membership_read_header(&self, &request->item).time))
+        return;
     etcd_if_unchanged(&claim, request->item.path, &request->item);
     etcd_delete(&claim, request->item.path);
     /* A reply that nobody waits for any more is only cleared away. */
-    if (etcd_commit(&claim, &error) <= 0 || strstr(name, ".reply") || !membership_controls(&self))
+    if (etcd_commit(&claim, &error) <= 0 || is_reply || !membership_controls(&self))
         return;
     if (open_request(&self, request, &error) < 0) {
         health_note_refusal(request->item.path, &error);

@@ -75,19 +75,6 @@ int snapshot_found_chain(const struct membership *self, const struct model *mode
     return r;
 }
 
-/* The last snapshot's header, or zeroes if there is none that could be used. */
-static struct envelope read_last(const struct membership *self, const struct etcd_item *item)
-{
-    CLEANUP(buffer_free) struct buffer content = {0};
-    struct envelope last = {0};
-    struct error ignored;
-
-    if (item)
-        envelope_read(buffer_bytes(&item->value), item->path, self->fleet, &last, &content,
-                      &ignored);
-    return last;
-}
-
 static bool is_due(const struct membership *self, const struct envelope *last)
 {
     if (last->revision >= self->revision)
@@ -127,7 +114,7 @@ static int take_if_due(int64_t *ret_etcd_revision, struct error *error)
         return r;
 
     const struct etcd_item *item = etcd_items_find(&look.found, PATH_SNAPSHOT);
-    struct envelope last = read_last(&self, item);
+    struct envelope last = membership_read_header(&self, item);
     *ret_etcd_revision = look.etcd_revision;
     if (!is_due(&self, &last))
         return 0;

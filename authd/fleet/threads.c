@@ -32,7 +32,7 @@ static struct bell follower_bell = BELL_INITIALIZER, reporter_bell = BELL_INITIA
                    trimmer_bell = BELL_INITIALIZER;
 static pthread_mutex_t events_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct etcd_items events;
-static atomic_bool must_look;
+static atomic_bool must_look, must_start_report;
 
 static void ask_for_look(void)
 {
@@ -97,6 +97,8 @@ static void follow(void)
         chain_follow(&delivered, &error);
     if (atomic_exchange(&must_look, false))
         chain_catch_up(NULL, &error);
+    if (atomic_exchange(&must_start_report, false))
+        report_start(&error);
 }
 
 static void *run_follower(void *unused)
@@ -116,27 +118,36 @@ static void *run_follower(void *unused)
     return unused;
 }
 
-int threads_report_now(struct error *error)
+static int heartbeat(struct error *error)
 {
     CLEANUP(membership_wipe) struct membership self = membership_get();
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
 
     if (!self.joined || self.removed)
         return 0;
-    report_put(&txn, &self);
-    etcd_get(&txn, PATH_HEAD);
-    etcd_list(&txn, path_format(PATH_MAIL "%s/", self.name).text, NULL, MAIL_PER_HEARTBEAT);
 
-    int r = etcd_commit(&txn, error);
+    int r = report_renew(&txn, &self, MAIL_PER_HEARTBEAT, error);
     if (r >= 0 && chain_is_at_head(&self, &txn.found))
         health_note_current();
     else if (r >= 0)
         ask_for_look();
     else
         health_note_problem(error);
+    /* That takes the chain's lock, for which a heartbeat must not wait. */
+    if (r == 0) {
+        must_start_report = true;
+        bell_ring(&follower_bell);
+    }
     sort_mail(&txn.found);
     health_save();
     return r;
+}
+
+int threads_report_now(struct error *error)
+{
+    int r = report_start(error);
+
+    return r < 0 ? r : heartbeat(error);
 }
 
 /* Between half of it and all of it, so that hosts do not fall into step. */
@@ -163,7 +174,7 @@ static void *run_reporter(void *unused)
         struct error error;
 
         overlay_notice_local_changes();
-        if (threads_report_now(&error) < 0)
+        if (heartbeat(&error) < 0)
             pause = scatter(MIN(pause, RETRY_MS));
 
         int64_t next_beat = monotonic_milliseconds() + pause;

@@ -9,5 +9,5 @@ int threads_start(struct error *error);
 void threads_deliver(const json_t *pairs, bool gap);
 /* This host has made a change, or has joined. */
 void threads_note_commit(void);
-/* Reports to the fleet now, without waiting for the heartbeat. */
+/* Reports to the fleet now, without waiting for the heartbeat. Under chain_lock(). */
 int threads_report_now(struct error *error);

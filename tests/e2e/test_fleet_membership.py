@@ -121,7 +121,6 @@ def test_a_used_ticket_does_not_fetch_the_fleet_key_again(fleet):
     m1.join(text)
     ticket = Ticket(text)
     key = signer_of(wait_until(lambda: fleet.read("reports/").get("reports/m1")))
-    m1.bridge.stop()  # or it would clear the replies from its mailbox
 
     for proof in {}, {"proof": ticket.proof.hex()}:
         reply = ticket.enrol(fleet, "c1", {"key": key.hex(), **proof})
@@ -130,6 +129,27 @@ def test_a_used_ticket_does_not_fetch_the_fleet_key_again(fleet):
     unused = Ticket(c1.invite("m2"))
     reply = unused.enrol(fleet, "c1", {"key": unused.public.hex(), "proof": unused.proof.hex()})
     assert "key" in reply["result"]
+
+
+def test_a_request_is_refused_if_the_clocks_are_far_apart(fleet):
+    ticket = Ticket(fleet.hosts[0].invite("m1"))
+    arguments = {"key": ticket.public.hex(), "proof": ticket.proof.hex()}
+    for skew in -400, 400:
+        reply = ticket.enrol(fleet, "c1", arguments, skew)
+        assert reply.get("reason") == "clock_skew" and "result" not in reply
+    assert "key" in ticket.enrol(fleet, "c1", arguments, 200)["result"]
+
+
+def test_a_reply_that_a_namesake_may_await_is_cleared_only_when_old(fleet):
+    ticket = Ticket(fleet.hosts[0].invite("m9"))
+    now = int(time.time())
+    fleet.write({path: ticket.reply(path, now + offset) for path, offset in [
+        ("mail/c1/fresh.reply", 0), ("mail/c1/old.reply", -400), ("mail/c1/early.reply", 3600)]})
+    wait_until(lambda: len(fleet.read("mail/")) <= 1, "the clearing")
+    for _ in range(2):
+        before = fleet.read("reports/")
+        wait_until(lambda: fleet.read("reports/") != before, "a heartbeat")
+    assert list(fleet.read("mail/")) == ["mail/c1/fresh.reply"]
 
 
 def test_a_removed_host_refuses_all_users_and_learns_nothing_more(fleet):
@@ -148,6 +168,48 @@ def test_a_removed_host_refuses_all_users_and_learns_nothing_more(fleet):
     assert not [path for path in fleet.read() if path.endswith("/m1")]
     m1.ctl("fleet", "leave")
     assert m1.check(ADMIN, "login:sshd")["allow"]
+
+
+@pytest.mark.parametrize("replaced", [False, True])
+def test_a_host_that_never_hears_of_its_removal_does_not_report_again(fleet, replaced):
+    c1, m1 = fleet.hosts[0], fleet.add("m1")
+    m1.bridge.stop()
+    news = f"log/{fleet.head() + 1:019}"
+    c1.ctl("fleet", "remove", "m1")
+    fleet.outsider("m2").join(c1.invite("m2"))
+    c1.ctl("fleet", "remove", "m2")
+    wait_until(lambda: news not in fleet.read("log/"), "the trimming")
+    if replaced:
+        successor = fleet.add("m1")
+        wait_until(lambda: "reports/m1" in fleet.read("reports/"), "its report")
+        successor.stop()
+
+    # The watch does not deliver what was there before it, and a heartbeat clears only 16.
+    fleet.write({f"mail/m1/{number}.reply": b"late" for number in range(40)})
+    m1.boot()
+    wait_until(lambda: not fleet.read("mail/m1/"), "three heartbeats")
+    assert m1.standing()["role"] == "member"
+    assert ("reports/m1" in fleet.read("reports/")) == replaced
+    assert not [host for host in c1.ctl_json("fleet", "status")["hosts"]
+                if "not signed" in host.get("problem", "")]
+
+
+def test_a_host_that_is_stuck_still_reports_after_a_restart(fleet):
+    m1 = fleet.add("m1")
+    wait_until(lambda: "reports/m1" in fleet.read("reports/"), "its report")
+    m1.stop()
+    fleet.write({"log/head": b"999 0"})
+    m1.boot()
+    before = fleet.read("reports/")["reports/m1"]
+    for _ in range(2):  # the first may have been under way at the stop
+        wait_until(lambda: fleet.read("reports/")["reports/m1"] != before, "a report")
+        before = fleet.read("reports/")["reports/m1"]
+
+
+def test_reports_come_back_after_etcd_has_lost_them(fleet):
+    fleet.add("m1")
+    fleet.etcd.clear(fleet.prefix)
+    wait_until(lambda: list(fleet.read()) == ["reports/c1", "reports/m1"], "the reports")
 
 
 def test_a_host_that_leaves_stands_alone_and_can_come_back(fleet):
@@ -188,7 +250,7 @@ def test_the_founder_can_hand_over_while_a_member_is_away(fleet):
 
 def test_the_last_host_to_leave_empties_etcd(fleet):
     fleet.hosts[0].ctl("fleet", "leave")
-    assert [path for path in fleet.read() if not path.startswith("reports/")] == []
+    assert fleet.read() == {}
     fleet.hosts[0].ctl("fleet", "create")
 
 

@@ -18,7 +18,7 @@ from harness import wait_until
 # The part of an envelope's header from which its content's key is derived; the signer comes last.
 OPENING = struct.Struct(">2sBB16sQQQ32s24s32s64s")
 HEADER_SIZE = 300
-REQUEST = 6
+REQUEST, REPLY = 6, 7
 NONCE = bytes(12)
 
 
@@ -52,20 +52,30 @@ class Ticket:
         # Sound for a host whose key is the ticket's own.
         self.proof = self._signing.sign(hashlib.sha256(b"fleet.enrol" + self.public).digest())
 
-    def enrol(self, fleet, controller, arguments):
-        """The controller's reply."""
+    def _opening(self, kind, moment, salt=b""):
+        return OPENING.pack(b"RF", 1, kind, bytes.fromhex(self._fields["fleet"]), 0, 0, moment,
+                            b"", b"", salt, self.public)
+
+    def _signed(self, path, opening, content):
+        header = opening + struct.pack(">Q", len(content)) + hashlib.sha256(content).digest()
+        return header + self._signing.sign(_digest(path, header)) + content
+
+    def reply(self, path, moment):
+        """One that is well formed, and that nobody can read."""
+        return self._signed(path, self._opening(REPLY, moment), os.urandom(32))
+
+    def enrol(self, fleet, controller, arguments, skew=0):
+        """The controller's reply to a host whose clock is `skew` seconds ahead."""
         name, letter, ephemeral = self._fields["name"], os.urandom(16), X25519PrivateKey.generate()
         reader = bytes.fromhex(self._fields["controllers"][controller])[32:]
         shared = ephemeral.exchange(X25519PublicKey.from_public_bytes(reader))
         path = f"mail/{controller}/{letter.hex()}"
-        header = OPENING.pack(b"RF", 1, REQUEST, bytes.fromhex(self._fields["fleet"]), 0, 0,
-                              int(time.time()), b"", b"", _public(ephemeral), self.public)
+        opening = self._opening(REQUEST, int(time.time()) + skew, _public(ephemeral))
         message = json.dumps({"host": name, "operation": "fleet.enrol", "arguments": arguments})
-        content = _cipher(shared, path, header).encrypt(NONCE, message.encode(), None)
-        header += struct.pack(">Q", len(content)) + hashlib.sha256(content).digest()
+        content = _cipher(shared, path, opening).encrypt(NONCE, message.encode(), None)
 
         reply_path = f"mail/{name}/{letter.hex()}.reply"
-        fleet.write({path: header + self._signing.sign(_digest(path, header)) + content})
+        fleet.write({path: self._signed(path, opening, content)})
         reply = wait_until(lambda: fleet.read("mail/").get(reply_path), "the reply")
         return json.loads(
             _cipher(shared, reply_path, reply).decrypt(NONCE, reply[HEADER_SIZE:], None))
