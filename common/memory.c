@@ -64,12 +64,8 @@ void free_wiped(void *memory)
     free(memory);
 }
 
-static void reserve(struct buffer *buffer, size_t more)
+static void grow(struct buffer *buffer, size_t needed)
 {
-    size_t needed = buffer->size + more + 1;
-    if (needed <= buffer->capacity)
-        return;
-
     /* Not realloc(), which would leave a copy of a secret behind. */
     struct buffer grown = {.size = buffer->size, .capacity = buffer->capacity * 2 + 64};
     if (grown.capacity < needed)
@@ -79,6 +75,14 @@ static void reserve(struct buffer *buffer, size_t more)
         memcpy(grown.data, buffer->data, buffer->size);
     buffer_free(buffer);
     *buffer = grown;
+}
+
+static inline void reserve(struct buffer *buffer, size_t more)
+{
+    size_t needed = buffer->size + more + 1;
+
+    if (needed > buffer->capacity)
+        grow(buffer, needed);
 }
 
 void buffer_append(struct buffer *buffer, const void *data, size_t size)

@@ -41,6 +41,24 @@ static inline void vector_free(void *vector)
     freep(vector);
 }
 
+#define CACHE_LINE ((size_t)64)
+
+/* Starts loading a cache line. Without the asm, gcc drops calls to a function that does no more. */
+static inline void prefetch(const void *address)
+{
+    __builtin_prefetch(address);
+    __asm__ volatile("");
+}
+
+/* The same for a line's length of something that may straddle two lines, or be NULL. */
+static inline void prefetch_head(const void *start)
+{
+    if (!start)
+        return;
+    prefetch(start);
+    prefetch((const char *)start + CACHE_LINE - 1);
+}
+
 /* Bytes that belong to someone else. */
 struct bytes {
     const void *data;

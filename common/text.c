@@ -61,7 +61,7 @@ static size_t printable_size(const char *text)
 bool text_is_printable(const char *text)
 {
     for (size_t size; *text; text += size) {
-        size = printable_size(text);
+        size = *text >= ' ' && *text <= '~' ? 1 : printable_size(text);
         if (size == 0)
             return false;
     }

@@ -3,7 +3,6 @@
 #include <pthread.h>
 #include <stdio.h>
 
-#include "authd/model/layout.h"
 #include "authd/model/schema.h"
 #include "common/text.h"
 
@@ -24,8 +23,8 @@ struct model *draft_new(const struct model *parent)
 
     draft->generation = ++generations;
     if (parent && parent->page_count > 0) {
-        draft->pages = xcalloc(parent->page_count, sizeof(struct page *));
-        memcpy(draft->pages, parent->pages, parent->page_count * sizeof(struct page *));
+        draft->pages = xcalloc(parent->page_count, sizeof(struct model_page *));
+        memcpy(draft->pages, parent->pages, parent->page_count * sizeof(struct model_page *));
         memcpy(draft->counts, parent->counts, sizeof(draft->counts));
         draft->page_count = parent->page_count;
         draft->end = parent->end;
@@ -33,22 +32,22 @@ struct model *draft_new(const struct model *parent)
     return draft;
 }
 
-static struct entry *own_entry(struct model *draft, symbol at)
+static struct model_entry *own_entry(struct model *draft, symbol at)
 {
-    size_t index = at / PAGE_ENTRIES;
+    size_t index = at / MODEL_PAGE_ENTRIES;
 
     if (index >= draft->page_count) {
         size_t count = index + 1 + index / 4;
-        draft->pages = xreallocarray(draft->pages, count, sizeof(struct page *));
+        draft->pages = xreallocarray(draft->pages, count, sizeof(struct model_page *));
         while (draft->page_count < count)
             draft->pages[draft->page_count++] = NULL;
     }
     if (at >= draft->end)
         draft->end = at + 1;
 
-    struct page *page = draft->pages[index];
+    struct model_page *page = draft->pages[index];
     if (!page || page->generation != draft->generation) {
-        struct page *copy = xcalloc(1, sizeof(*copy));
+        struct model_page *copy = xcalloc(1, sizeof(*copy));
         if (page) {
             *copy = *page;
             VECTOR_PUSH(&draft->superseded, page);
@@ -56,13 +55,13 @@ static struct entry *own_entry(struct model *draft, symbol at)
         copy->generation = draft->generation;
         page = draft->pages[index] = copy;
     }
-    return &page->entries[at % PAGE_ENTRIES];
+    return &page->entries[at % MODEL_PAGE_ENTRIES];
 }
 
 /* The draft's own list on a symbol, with room for one more link. */
 static struct link_list *own_links(struct model *draft, symbol on)
 {
-    struct entry *entry = own_entry(draft, on);
+    struct model_entry *entry = own_entry(draft, on);
     struct link_list *old = entry->links;
     bool owned = old && old->generation == draft->generation;
     if (owned && old->count < old->capacity)
@@ -129,7 +128,7 @@ static symbol id_name(uint32_t id)
     return symbol_intern(KIND_POSIX_ID, text);
 }
 
-/* The table in model.h. An anchor on the symbol 0 is none. */
+/* The table in layout.h. An anchor on the symbol 0 is none. */
 static void find_anchors(const struct record *record, struct anchor ret[static MAX_ANCHORS])
 {
     const void *any = record;
@@ -207,10 +206,10 @@ void draft_discard(struct model *draft)
 {
     for (size_t i = 0; i < draft->page_count && draft->created.count + draft->superseded.count;
          i++) {
-        struct page *page = draft->pages[i];
+        struct model_page *page = draft->pages[i];
         if (!page || page->generation != draft->generation)
             continue;
-        for (size_t j = 0; j < PAGE_ENTRIES; j++) {
+        for (size_t j = 0; j < MODEL_PAGE_ENTRIES; j++) {
             struct link_list *list = page->entries[j].links;
             if (list && list->generation == draft->generation)
                 free(list);

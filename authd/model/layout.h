@@ -1,12 +1,35 @@
-/* How a model lies in memory. For the files of this folder alone. */
+/* How a model lies in memory. Outside this folder, use it only through model.h. */
 #pragma once
 
 #include <stdatomic.h>
 
-#include "authd/model/model.h"
+#include "authd/model/records.h"
 #include "common/memory.h"
 
-#define PAGE_ENTRIES 256
+#define MODEL_PAGE_ENTRIES 256
+
+/*
+ * What finds a record besides its key:
+ *
+ *   on the symbol of        links of kind          ordered by
+ *   a subject               KIND_ASSIGNMENT        tenant (0 for super_admin)
+ *   a subject               KIND_RULE              resource (0 for the root)
+ *   a role's name           KIND_ROLE              tenant, for roles of one tenant
+ *   a role's name           KIND_ROLE_GROUP        tenant
+ *   a resource's name       KIND_RESOURCE          tenant, outside `default`
+ *   a service               KIND_API_KEY           0
+ *   KIND_POSIX_ID and the other lookup names, as symbols.h lists them, with the order 0
+ */
+struct link {
+    enum kind kind;
+    symbol order;
+    const struct record *record;
+};
+
+struct links {
+    const struct link *items;
+    size_t count;
+};
 
 /* A draft changes in place only what carries its own generation, and copies the rest first. */
 struct link_list {
@@ -15,18 +38,18 @@ struct link_list {
     struct link items[];
 };
 
-struct entry {
+struct model_entry {
     const struct record *record;
     struct link_list *links;
 };
 
-struct page {
+struct model_page {
     uint64_t generation;
-    struct entry entries[PAGE_ENTRIES];
+    struct model_entry entries[MODEL_PAGE_ENTRIES];
 };
 
 struct model {
-    struct page **pages; /* entries by symbol */
+    struct model_page **pages; /* entries by symbol */
     size_t page_count;
     symbol end; /* every symbol with an entry is below this */
     size_t counts[KIND_RECORD_END];
@@ -39,13 +62,31 @@ struct model {
     VECTOR(struct record *) created; /* until the draft is published */
 };
 
-static inline const struct entry *model_entry(const struct model *model, symbol at)
+static inline const struct model_entry *model_entry(const struct model *model, symbol at)
 {
-    static const struct entry empty;
-    const struct page *page = at < model->end ? model->pages[at / PAGE_ENTRIES] : NULL;
+    static const struct model_entry empty;
+    const struct model_page *page = at < model->end ? model->pages[at / MODEL_PAGE_ENTRIES] : NULL;
 
-    return page ? &page->entries[at % PAGE_ENTRIES] : &empty;
+    return page ? &page->entries[at % MODEL_PAGE_ENTRIES] : &empty;
 }
 
 /* The index of the first link that does not sort before (kind, order). */
-size_t links_lower_bound(struct links links, enum kind kind, symbol order);
+static inline size_t links_lower_bound(struct links links, enum kind kind, symbol order)
+{
+    size_t low = 0, high = links.count;
+
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        const struct link *link = &links.items[middle];
+        if (link->kind < kind || (link->kind == kind && link->order < order))
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static inline struct links links_slice(struct links links, size_t first, size_t end)
+{
+    return first < end ? (struct links){links.items + first, end - first} : (struct links){0};
+}

@@ -2,62 +2,15 @@
 
 #include <stdio.h>
 
-#include "authd/model/layout.h"
-
-const void *model_get(const struct model *model, symbol key)
-{
-    return model_entry(model, key)->record;
-}
+/* Records of a kind mostly have symbols at a stride of 1 to 4; this is a multiple of each. */
+#define WALK_LOOKAHEAD 24
 
 const void *model_find(const struct model *model, enum kind kind, const char *key)
 {
     return model_get(model, symbol_find(kind, key));
 }
 
-struct links model_all_links(const struct model *model, symbol on)
-{
-    const struct link_list *list = model_entry(model, on)->links;
-
-    return list ? (struct links){list->items, list->count} : (struct links){0};
-}
-
-size_t links_lower_bound(struct links links, enum kind kind, symbol order)
-{
-    size_t low = 0, high = links.count;
-
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        const struct link *link = &links.items[middle];
-        if (link->kind < kind || (link->kind == kind && link->order < order))
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
-}
-
-static struct links slice(struct links links, size_t first, size_t end)
-{
-    return first < end ? (struct links){links.items + first, end - first} : (struct links){0};
-}
-
-struct links model_links(const struct model *model, symbol on, enum kind kind)
-{
-    struct links all = model_all_links(model, on);
-
-    return slice(all, links_lower_bound(all, kind, 0), links_lower_bound(all, kind + 1, 0));
-}
-
-struct links links_narrow(struct links links, enum kind kind, symbol order)
-{
-    size_t first = links_lower_bound(links, kind, order), end = first;
-
-    while (end < links.count && links.items[end].kind == kind && links.items[end].order == order)
-        end++;
-    return slice(links, first, end);
-}
-
-static const void *first_link(const struct model *model, symbol on, enum kind kind, symbol order)
+const void *model_first_link(const struct model *model, symbol on, enum kind kind, symbol order)
 {
     struct links links = links_narrow(model_all_links(model, on), kind, order);
 
@@ -92,23 +45,9 @@ bool model_has_tenant(const struct model *model, symbol tenant)
     return tenant == SYMBOL_DEFAULT_TENANT || model_get(model, tenant);
 }
 
-const struct role *model_role(const struct model *model, symbol name, symbol tenant)
-{
-    const struct role *shared = model_get(model, name);
-
-    return shared ? shared : first_link(model, name, KIND_ROLE, tenant);
-}
-
 const struct role_group *model_role_group(const struct model *model, symbol role, symbol tenant)
 {
-    return first_link(model, role, KIND_ROLE_GROUP, tenant);
-}
-
-const struct resource *model_resource(const struct model *model, symbol name, symbol tenant)
-{
-    if (tenant == SYMBOL_DEFAULT_TENANT)
-        return model_get(model, name);
-    return first_link(model, name, KIND_RESOURCE, tenant);
+    return model_first_link(model, role, KIND_ROLE_GROUP, tenant);
 }
 
 const char *model_note(const struct model *model, const char *name)
@@ -129,6 +68,7 @@ const void *model_next(const struct model *model, enum kind kind, const void *pr
 
     while (model->counts[kind] > 0 && (key = symbol_next(kind, key, model->end))) {
         const struct record *record = model_get(model, key);
+        prefetch_head(model_get(model, key + WALK_LOOKAHEAD));
         if (record)
             return record;
     }

@@ -5,46 +5,69 @@
  */
 #pragma once
 
-#include "authd/model/records.h"
+#include "authd/model/layout.h"
 #include "lib/cleanup.h"
-
-struct model;
-
-/*
- * What finds a record besides its key:
- *
- *   on the symbol of        links of kind          ordered by
- *   a subject               KIND_ASSIGNMENT        tenant (0 for super_admin)
- *   a subject               KIND_RULE              resource (0 for the root)
- *   a role's name           KIND_ROLE              tenant, for roles of one tenant
- *   a role's name           KIND_ROLE_GROUP        tenant
- *   a resource's name       KIND_RESOURCE          tenant, outside `default`
- *   a service               KIND_API_KEY           0
- *   KIND_POSIX_ID and the other lookup names, as symbols.h lists them, with the order 0
- */
-struct link {
-    enum kind kind;
-    symbol order;
-    const struct record *record;
-};
-
-struct links {
-    const struct link *items;
-    size_t count;
-};
 
 const struct model *model_acquire(void);
 void model_release(const struct model *model);
 DEFINE_CLEANUP(const struct model *, model_release)
 
-/* The record with that key, or NULL. */
-const void *model_get(const struct model *model, symbol key);
-/* The same by exact text: model_find(model, KIND_USER, "alice"). */
-const void *model_find(const struct model *model, enum kind kind, const char *key);
+/* The record with that key, or NULL. A decision makes dozens of these calls, so they are inline. */
+static inline const void *model_get(const struct model *model, symbol key)
+{
+    return model_entry(model, key)->record;
+}
+
 /* Every link on a symbol, sorted by kind and then by order. */
-struct links model_all_links(const struct model *model, symbol on);
-struct links model_links(const struct model *model, symbol on, enum kind kind);
-struct links links_narrow(struct links links, enum kind kind, symbol order);
+static inline struct links model_all_links(const struct model *model, symbol on)
+{
+    const struct link_list *list = model_entry(model, on)->links;
+
+    return list ? (struct links){list->items, list->count} : (struct links){0};
+}
+
+static inline struct links links_of_kind(struct links links, enum kind kind)
+{
+    if (links.count == 0)
+        return links;
+    return links_slice(links, links_lower_bound(links, kind, 0),
+                       links_lower_bound(links, kind + 1, 0));
+}
+
+static inline struct links links_narrow(struct links links, enum kind kind, symbol order)
+{
+    if (links.count == 0)
+        return links;
+
+    size_t first = links_lower_bound(links, kind, order), end = first;
+    while (end < links.count && links.items[end].kind == kind && links.items[end].order == order)
+        end++;
+    return links_slice(links, first, end);
+}
+
+static inline struct links model_links(const struct model *model, symbol on, enum kind kind)
+{
+    return links_of_kind(model_all_links(model, on), kind);
+}
+
+const void *model_first_link(const struct model *model, symbol on, enum kind kind, symbol order);
+
+/* The role that a name means in a tenant: shared, or the tenant's own. super_admin has none. */
+static inline const struct role *model_role(const struct model *model, symbol name, symbol tenant)
+{
+    return model_get(model, name) ?: model_first_link(model, name, KIND_ROLE, tenant);
+}
+
+static inline const struct resource *model_resource(const struct model *model, symbol name,
+                                                    symbol tenant)
+{
+    if (tenant == SYMBOL_DEFAULT_TENANT)
+        return model_get(model, name);
+    return model_first_link(model, name, KIND_RESOURCE, tenant);
+}
+
+/* A record by the exact text of its key: model_find(model, KIND_USER, "alice"). */
+const void *model_find(const struct model *model, enum kind kind, const char *key);
 /* The record behind a lookup name: model_find_by(model, KIND_EMAIL, "a@example.org"). */
 const void *model_find_by(const struct model *model, enum kind lookup, const char *text);
 
@@ -52,11 +75,7 @@ const void *model_find_by(const struct model *model, enum kind lookup, const cha
 const struct record *model_find_id(const struct model *model, uint32_t id);
 const struct user *model_user_by_uid(const struct model *model, uint32_t uid);
 bool model_has_tenant(const struct model *model, symbol tenant);
-/* The role that a name means in a tenant: shared, or the tenant's own. super_admin has no record.
- */
-const struct role *model_role(const struct model *model, symbol name, symbol tenant);
 const struct role_group *model_role_group(const struct model *model, symbol role, symbol tenant);
-const struct resource *model_resource(const struct model *model, symbol name, symbol tenant);
 /* A note's value, or NULL. */
 const char *model_note(const struct model *model, const char *name);
 

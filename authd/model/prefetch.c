@@ -1,36 +1,25 @@
 #include "authd/model/prefetch.h"
 
-#include "authd/model/layout.h"
-
-#define CACHE_LINE 64
 /* A user and a resource, then a role and a parent. What lies higher is shared, and so in cache. */
 #define LEVELS 2
 
-static const struct record *first_linked(const struct entry *entry)
+static const struct record *first_linked(const struct model_entry *entry)
 {
     return entry->links && entry->links->count > 0 ? entry->links->items[0].record : NULL;
 }
 
-static void prefetch_record(const struct record *record)
-{
-    if (!record)
-        return;
-    __builtin_prefetch(record);
-    __builtin_prefetch((const char *)record + CACHE_LINE - 1);
-}
-
-static void prefetch_details(const struct entry *entry)
+static void prefetch_details(const struct model_entry *entry)
 {
     const void *any = entry->record;
 
-    prefetch_record(first_linked(entry));
+    prefetch_head(first_linked(entry));
     if (any && entry->record->kind == KIND_USER)
-        __builtin_prefetch(((const struct user *)any)->groups.items);
+        prefetch(((const struct user *)any)->groups.items);
     if (any && entry->record->kind == KIND_ROLE)
-        __builtin_prefetch(((const struct role *)any)->permissions.items);
+        prefetch(((const struct role *)any)->permissions.items);
 }
 
-static symbol next_in_chain(const struct entry *entry)
+static symbol next_in_chain(const struct model_entry *entry)
 {
     const struct record *linked = first_linked(entry);
 
@@ -45,7 +34,7 @@ static symbol next_in_chain(const struct entry *entry)
 
 void model_prefetch(const struct model *model, struct symbol_lookup *names, size_t count)
 {
-    const struct entry *entries[PREFETCH_MAX_NAMES];
+    const struct model_entry *entries[PREFETCH_MAX_NAMES];
 
     if (count > PREFETCH_MAX_NAMES)
         count = PREFETCH_MAX_NAMES;
@@ -53,12 +42,12 @@ void model_prefetch(const struct model *model, struct symbol_lookup *names, size
     for (int level = 0; level < LEVELS; level++) {
         for (size_t i = 0; i < count; i++) {
             entries[i] =
-                model_entry(model, level == 0 ? names[i].found : next_in_chain(entries[i]));
-            __builtin_prefetch(entries[i]);
+                model_entry(model, level == 0 ? *names[i].found : next_in_chain(entries[i]));
+            prefetch(entries[i]);
         }
         for (size_t i = 0; i < count; i++) {
-            prefetch_record(entries[i]->record);
-            __builtin_prefetch(entries[i]->links);
+            prefetch_head(entries[i]->record);
+            prefetch_head(entries[i]->links);
         }
         for (size_t i = 0; i < count; i++)
             prefetch_details(entries[i]);

@@ -8,5 +8,5 @@
 
 #define PREFETCH_MAX_NAMES 64
 
-/* Starts loading what deciding on these subjects and resources will read. */
+/* Finds these subjects and resources, and starts loading what deciding on them will read. */
 void model_prefetch(const struct model *model, struct symbol_lookup *names, size_t count);

@@ -4,6 +4,7 @@
 #include <stdbool.h>
 
 #include "authd/model/symbols.h"
+#include "common/memory.h"
 
 struct symbol_set {
     symbol *items;
@@ -12,8 +13,33 @@ struct symbol_set {
     size_t slot_count;
 };
 
+#define SYMBOL_SET_LONGEST_SCAN 16
+
+/* The hash table's part in the two functions below. */
+symbol *symbol_set_slot(const struct symbol_set *set, symbol wanted);
+void symbol_set_index_last(struct symbol_set *set);
+
+static inline bool symbol_set_has(const struct symbol_set *set, symbol wanted)
+{
+    if (set->slots)
+        return *symbol_set_slot(set, wanted) != 0;
+    for (size_t i = 0; i < set->count; i++)
+        if (set->items[i] == wanted)
+            return true;
+    return false;
+}
+
 /* False if it was there already. */
-bool symbol_set_add(struct symbol_set *set, symbol added);
-bool symbol_set_has(const struct symbol_set *set, symbol wanted);
+static inline bool symbol_set_add(struct symbol_set *set, symbol added)
+{
+    if (symbol_set_has(set, added))
+        return false;
+
+    VECTOR_PUSH(set, added);
+    if (set->count > SYMBOL_SET_LONGEST_SCAN)
+        symbol_set_index_last(set);
+    return true;
+}
+
 void symbol_set_clear(struct symbol_set *set);
 void symbol_set_free(struct symbol_set *set);

@@ -6,6 +6,7 @@
 #include "common/file.h"
 #include "common/hash.h"
 #include "common/log.h"
+#include "common/memory.h"
 
 #define MAX_SYMBOLS ((size_t)1 << 25)
 #define FIRST_SLOT_COUNT 1024
@@ -38,6 +39,7 @@ static symbol end = 1;
 /* Address space for the most there can be, so that they never move under a reader. */
 static const struct name **names;
 static uint8_t *kinds;
+static bool *wildcards;
 
 static void *reserve(size_t size)
 {
@@ -99,6 +101,7 @@ void symbols_setup(void)
         return;
     names = reserve(MAX_SYMBOLS * sizeof(const struct name *));
     kinds = reserve(MAX_SYMBOLS);
+    wildcards = reserve(MAX_SYMBOLS);
     random_bytes(&seed, sizeof(seed));
     grow_table(FIRST_SLOT_COUNT);
 
@@ -152,12 +155,12 @@ void symbol_find_many(struct symbol_lookup *lookups, size_t count)
     for (struct symbol_lookup *next = lookups; next < past; next++) {
         next->size = strlen(next->text);
         next->hash = hash_name(next->kind, next->text, next->size);
-        __builtin_prefetch((const void *)&current->slots[next->hash & current->mask]);
+        prefetch((const void *)&current->slots[next->hash & current->mask]);
     }
     for (struct symbol_lookup *next = lookups; next < past; next++)
-        __builtin_prefetch(probe(current, next->hash, &(size_t){next->hash}));
+        prefetch_head(probe(current, next->hash, &(size_t){next->hash}));
     for (struct symbol_lookup *next = lookups; next < past; next++)
-        next->found = find_hashed(next->kind, next->text, next->size, next->hash);
+        *next->found = find_hashed(next->kind, next->text, next->size, next->hash);
 }
 
 symbol symbol_find(enum kind kind, const char *text)
@@ -188,6 +191,8 @@ symbol symbol_intern(enum kind kind, const char *text)
     memcpy(name->text, text, size);
     names[name->id] = name;
     kinds[name->id] = (uint8_t)kind;
+    if (kind == KIND_PERMISSION && memchr(text, '*', size))
+        wildcards[name->id] = true;
     insert(table, name);
     return name->id;
 }
@@ -200,6 +205,11 @@ const char *symbol_text(symbol name)
 enum kind symbol_kind(symbol name)
 {
     return kinds[name];
+}
+
+bool symbol_is_wildcard(symbol name)
+{
+    return wildcards[name];
 }
 
 symbol symbol_end(void)

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -57,7 +58,7 @@ symbol symbol_find_sized(enum kind kind, const char *text, size_t size);
 struct symbol_lookup {
     enum kind kind;
     const char *text;
-    symbol found;
+    symbol *found;
     uint32_t hash; /* this and `size` are room to work in */
     size_t size;
 };
@@ -68,6 +69,8 @@ void symbol_find_many(struct symbol_lookup *lookups, size_t count);
 /* NULL for 0. */
 const char *symbol_text(symbol name);
 enum kind symbol_kind(symbol name);
+/* Whether it is a pattern of permissions with a `*`. */
+bool symbol_is_wildcard(symbol name);
 /* Every symbol is below this. For the thread that interns. */
 symbol symbol_end(void);
 /* The first symbol of that kind between `after` and `below`, or 0. */

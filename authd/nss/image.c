@@ -5,6 +5,7 @@
 #include "authd/nss/image.h"
 
 #include <sys/mman.h>
+#include <sys/param.h>
 
 #include "authd/nss/roster.h"
 #include "common/file.h"
@@ -14,6 +15,7 @@
 #define GUESSED_USER_SIZE 256
 #define SMALLEST_CAPACITY ((size_t)64 * 1024)
 #define USER_STRINGS 4
+#define USERS_AT_ONCE 32
 
 /* Sizes in the first pass; in the second, the offsets at which the next member goes. */
 struct member_space {
@@ -128,8 +130,10 @@ static void add_users(struct builder *builder, const struct model *model, nss_fi
 
     for (size_t i = 0; i < count; i++) {
         const struct user *user = users[i].user;
-        const char *name = symbol_text(user->record.key);
+        const char *name = symbol_text(users[i].name);
 
+        if (i % USERS_AT_ONCE == 0)
+            roster_prefetch(model, users + i, MIN(count - i, USERS_AT_ONCE));
         if (user->uid && user->gid && !(withheld && withheld(&user->record, name, user->uid)))
             add_user(builder, user, name);
     }
@@ -209,8 +213,8 @@ static void finish_records(struct builder *builder)
         uint64_t name_hash = nss_hash_name(header->seed, name, length);
         uint64_t id_hash = nss_hash_id(header->seed, record->id);
 
-        __builtin_prefetch(&by_name[nss_first_bucket(name_hash, header->bucket_count)]);
-        __builtin_prefetch(&by_id[nss_first_bucket(id_hash, header->bucket_count)]);
+        prefetch(&by_name[nss_first_bucket(name_hash, header->bucket_count)]);
+        prefetch(&by_id[nss_first_bucket(id_hash, header->bucket_count)]);
         if (is_user)
             join_groups(builder, record, name, length + 1);
         record->checksum = nss_checksum(header->seed, data, offset, record->size);

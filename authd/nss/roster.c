@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #define SHORT_LIST 24
+#define USER_WITH_TEXTS_SIZE (sizeof(struct user) + 3 * CACHE_LINE)
 
 const char *roster_group_name(const struct record *record, char space[static ROSTER_NAME_SIZE])
 {
@@ -84,7 +85,7 @@ struct roster_user *roster_users(const struct model *model, size_t *ret_count)
 
     MODEL_EACH (model, KIND_USER, struct user, user) {
         ordered &= count == 0 || users[count - 1].uid < user->uid;
-        users[count++] = (struct roster_user){user, user->uid};
+        users[count++] = (struct roster_user){user, user->uid, user->record.key};
     }
 
     CLEANUP(freep) struct roster_user *spare = ordered ? NULL : xcalloc(count, sizeof(*spare));
@@ -94,6 +95,20 @@ struct roster_user *roster_users(const struct model *model, size_t *ret_count)
     }
     *ret_count = count;
     return users;
+}
+
+void roster_prefetch(const struct model *model, const struct roster_user *users, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        for (size_t offset = 0; offset < USER_WITH_TEXTS_SIZE; offset += CACHE_LINE)
+            prefetch((const char *)users[i].user + offset);
+        prefetch(symbol_text(users[i].name));
+    }
+    for (size_t i = 0; i < count; i++) {
+        struct links links = model_all_links(model, users[i].name);
+        if (links.count > 0)
+            prefetch_head(links.items[0].record);
+    }
 }
 
 static struct roster_group *find_group(const struct roster *roster, symbol key)

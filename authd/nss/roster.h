@@ -25,6 +25,7 @@ struct roster_group {
 struct roster_user {
     const struct user *user;
     uint32_t uid;
+    symbol name;
 };
 
 struct roster {
@@ -43,6 +44,8 @@ void roster_setup(struct roster *roster, const struct model *model, nss_filter *
 void roster_free(struct roster *roster);
 /* All users by uid, so that equal records give equal listings on every host. The caller frees. */
 struct roster_user *roster_users(const struct model *model, size_t *ret_count);
+/* Starts loading what listing these users will read: by uid, they lie all over memory. */
+void roster_prefetch(const struct model *model, const struct roster_user *users, size_t count);
 /* The name under which NSS shows a group or a role group. It may lie in `space`. */
 const char *roster_group_name(const struct record *record, char space[static ROSTER_NAME_SIZE]);
 /*

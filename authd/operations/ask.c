@@ -2,6 +2,7 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
+#include "authd/model/prefetch.h"
 #include "authd/operations/call.h"
 #include "authd/policy/evaluate.h"
 #include "common/settings/audit.h"
@@ -9,7 +10,24 @@
 
 #define ASK_PERMISSION "rbac/decision:query"
 
+_Static_assert(2 * QUESTIONS_AT_ONCE <= PREFETCH_MAX_NAMES, "a question has two names");
+
 static _Atomic uint64_t allowed_count, denied_count;
+
+void call_prepare_questions(const struct call *call, struct question *questions, size_t count)
+{
+    struct symbol_lookup names[2 * QUESTIONS_AT_ONCE], *name = names;
+
+    for (struct question *next = questions; next < questions + count; next++) {
+        next->found_user = next->found_resource = 0;
+        if (next->subject)
+            *name++ = (struct symbol_lookup){KIND_USER, next->subject, .found = &next->found_user};
+        if (next->resource)
+            *name++ = (struct symbol_lookup){KIND_RESOURCE, next->resource,
+                                             .found = &next->found_resource};
+    }
+    model_prefetch(call->model, names, (size_t)(name - names));
+}
 
 bool call_may_ask_about_others(struct call *call, const char *tenant_name)
 {
@@ -39,7 +57,7 @@ enum verdict call_find_subject(struct call *call, const struct question *questio
     if (!question->subject)
         return VERDICT_ROLE;
 
-    symbol named = subject_find(question->subject);
+    symbol named = question->found_user ?: subject_find(question->subject);
     if (named && named == call->caller.account)
         return VERDICT_ROLE;
     *ret = (struct bearer){.subject = named};
@@ -80,9 +98,14 @@ enum verdict call_ask(struct call *call, const struct question *question, struct
     struct bearer about;
 
     enum verdict verdict = call_find_subject(call, question, &about);
-    const struct query query = {about.subject,           question->permission, question->role,
-                                question->tenant,        question->resource,   call->now,
-                                authentication_is_open()};
+    const struct query query = {about.subject,
+                                question->permission,
+                                question->role,
+                                question->tenant,
+                                question->resource,
+                                call->now,
+                                authentication_is_open(),
+                                question->found_resource};
     if (verdict_allows(verdict))
         verdict = evaluate(call->model, &query, evidence);
 

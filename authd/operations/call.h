@@ -124,11 +124,16 @@ void call_refresh(struct call *call);
 /* A query as a client words it. */
 struct question {
     const char *subject, *token, *permission, *role, *tenant, *resource;
+    symbol found_user, found_resource; /* of `subject` and `resource` if at hand, or else 0 */
 };
 
 struct query;
 struct evidence;
 
+#define QUESTIONS_AT_ONCE 32
+
+/* Makes call_ask() on up to QUESTIONS_AT_ONCE questions quicker, and sets what they have found. */
+void call_prepare_questions(const struct call *call, struct question *questions, size_t count);
 /*
  * Answers for the caller: applies "who may ask", open mode, auditing and counting. With neither
  * subject nor token it is about the caller. `ret_query` and `evidence` may be NULL.

@@ -53,11 +53,12 @@ static json_t *explain_to_caller(struct call *call, const struct query *query, e
     return explain_verdict(call->model, query, verdict, evidence);
 }
 
-static int answer(struct call *call, const struct question *question, bool explain, json_t *result)
+static int answer(struct call *call, struct question *question, bool explain, json_t *result)
 {
     CLEANUP(evidence_free) struct evidence evidence = {0};
     struct query query;
 
+    call_prepare_questions(call, question, 1);
     enum verdict verdict = call_ask(call, question, &query, explain ? &evidence : NULL);
     describe(result, verdict);
 

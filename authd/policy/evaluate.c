@@ -11,6 +11,7 @@
 /* Kept for each thread, so that a decision allocates nothing. */
 struct scratch {
     struct evidence evidence;
+    struct matches matches; /* here, it need not be zeroed for each query */
     struct symbol_set ancestry;
 };
 
@@ -18,7 +19,7 @@ struct inquiry {
     const struct model *model;
     const struct query *query;
     symbol tenant;
-    struct matches matches; /* none in a role test */
+    struct matches *matches; /* matches nothing in a role test */
     struct symbol_set *ancestry;
     bool ancestry_known;
     const struct rule *allow, *deny;
@@ -124,21 +125,22 @@ static void weigh_rules_on(struct inquiry *inquiry, struct links rules, symbol r
 
         if (!*found && (rule->tenant == inquiry->tenant || rule->tenant == SYMBOL_EVERY_TENANT) &&
             !timestamp_passed(rule->until, inquiry->query->now) &&
-            (rule->permissions.count == 0 ||
-             matches_first(&inquiry->matches, inquiry->matches.in_rule, rule->permissions)))
+            (rule->permissions.count == 0 || matches_in_rule(inquiry->matches, rule->permissions)))
             *found = rule;
     }
 }
 
-static void weigh_rules_of(struct inquiry *inquiry, symbol subject)
+static void weigh_rules_among(struct inquiry *inquiry, struct links links)
 {
-    struct links rules = model_links(inquiry->model, subject, KIND_RULE);
+    struct links rules = links_of_kind(links, KIND_RULE);
     if (rules.count == 0)
         return;
 
     if (!inquiry->ancestry_known) {
+        const struct query *query = inquiry->query;
         symbol_set_clear(inquiry->ancestry);
-        resource_ancestry(inquiry->model, symbol_find(KIND_RESOURCE, inquiry->query->resource),
+        resource_ancestry(inquiry->model,
+                          query->found_resource ?: symbol_find(KIND_RESOURCE, query->resource),
                           inquiry->tenant, inquiry->ancestry);
         inquiry->ancestry_known = true;
     }
@@ -147,10 +149,15 @@ static void weigh_rules_of(struct inquiry *inquiry, symbol subject)
     weigh_rules_on(inquiry, rules, 0);
 }
 
+static void weigh_rules_of(struct inquiry *inquiry, symbol subject)
+{
+    weigh_rules_among(inquiry, model_all_links(inquiry->model, subject));
+}
+
 static void weigh_rules(struct inquiry *inquiry, const struct holdings *holdings)
 {
-    for (size_t i = 0; i < holdings->subjects.count; i++)
-        weigh_rules_of(inquiry, holdings->subjects.items[i]);
+    for (size_t i = 0; i < holdings->links.count; i++)
+        weigh_rules_among(inquiry, holdings->links.items[i]);
     for (size_t i = 0; i < holdings->roles.count; i++)
         weigh_rules_of(inquiry, holdings->roles.items[i].name);
     weigh_rules_of(inquiry, SYMBOL_EVERYONE);
@@ -169,15 +176,14 @@ static void weigh_rules(struct inquiry *inquiry, const struct holdings *holdings
 /* The first held role that answers the query; unscoped ones come first. */
 static void find_role(const struct inquiry *inquiry, struct evidence *evidence)
 {
-    const struct matches *matches = &inquiry->matches;
-    const struct permission *listed = model_get(inquiry->model, matches->exact);
+    const struct permission *listed = model_get(inquiry->model, inquiry->matches->exact);
     symbol tested = inquiry->query->role ? find_in_any_case(KIND_ROLE, inquiry->query->role) : 0;
 
     for (size_t i = 0; i < evidence->holdings.roles.count; i++) {
         const struct held_role *held = &evidence->holdings.roles.items[i];
 
         if (held->role)
-            evidence->pattern = matches_first(matches, matches->in_role, held->role->permissions);
+            evidence->pattern = matches_in_role(inquiry->matches, held->role->permissions);
         if (evidence->pattern || held->name == tested ||
             (listed && symbols_contain(listed->default_roles, held->name))) {
             evidence->role = held;
@@ -209,7 +215,8 @@ enum verdict evaluate(const struct model *model, const struct query *query,
                       struct evidence *evidence)
 {
     struct scratch *scratch = thread_scratch();
-    struct inquiry inquiry = {model, query, SYMBOL_DEFAULT_TENANT, .ancestry = &scratch->ancestry};
+    struct inquiry inquiry = {model, query, SYMBOL_DEFAULT_TENANT, &scratch->matches,
+                              .ancestry = &scratch->ancestry};
     struct error ignored;
 
     if (!evidence)
@@ -232,8 +239,7 @@ enum verdict evaluate(const struct model *model, const struct query *query,
 
     bool open = query->open_mode && query->permission && symbol_kind(query->subject) == KIND_USER &&
                 !permission_is_reserved(query->permission);
-    if (query->permission)
-        matches_find(&inquiry.matches, query->permission);
+    matches_start(inquiry.matches, query->permission);
     holdings_collect(&evidence->holdings, model, query->subject, inquiry.tenant, query->now,
                      open ? SYMBOL_OPERATOR : 0);
     return decide(&inquiry, evidence);

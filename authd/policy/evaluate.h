@@ -12,7 +12,8 @@ struct query {
     const char *tenant;            /* NULL is `default` */
     const char *resource;          /* NULL is the tenant's root */
     int64_t now;
-    bool open_mode; /* every enabled user holds `operator`, for unreserved permissions */
+    bool open_mode;        /* every enabled user holds `operator`, for unreserved permissions */
+    symbol found_resource; /* the symbol of `resource` if it is at hand, or else 0 */
 };
 
 /* What a verdict rests on, for explaining it. Starts zeroed; release with evidence_free(). */

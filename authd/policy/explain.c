@@ -193,9 +193,8 @@ static void tell_idle_assignments(struct telling *telling)
     char subject[SUBJECT_SIZE], time[TIMESTAMP_SIZE];
     size_t told = 0;
 
-    for (size_t i = 0; i < holdings->subjects.count; i++) {
-        struct links links =
-            model_links(telling->model, holdings->subjects.items[i], KIND_ASSIGNMENT);
+    for (size_t i = 0; i < holdings->links.count; i++) {
+        struct links links = links_of_kind(holdings->links.items[i], KIND_ASSIGNMENT);
         for (size_t j = 0; j < links.count && told < MAX_LISTED; j++) {
             const struct assignment *idle = (const void *)links.items[j].record;
             bool ended = timestamp_passed(idle->until, telling->query->now);

@@ -2,23 +2,32 @@
 
 #include "common/timestamp.h"
 
-static void collect_subjects(struct holdings *holdings, const struct model *model, symbol subject,
-                             int64_t now)
+static inline void add_links_of(struct holdings *holdings, const struct model *model,
+                                symbol subject)
+{
+    struct links links = model_all_links(model, subject);
+
+    if (links.count > 0)
+        VECTOR_PUSH(&holdings->links, links);
+}
+
+static void collect_links(struct holdings *holdings, const struct model *model, symbol subject,
+                          int64_t now)
 {
     const struct user *user = model_get(model, subject);
 
-    holdings->subjects.count = 0;
-    VECTOR_PUSH(&holdings->subjects, subject);
+    holdings->links.count = 0;
+    add_links_of(holdings, model, subject);
     if (!user || user->record.kind != KIND_USER)
         return;
 
     for (size_t i = 0; i < user->groups.count; i++)
-        VECTOR_PUSH(&holdings->subjects, user->groups.items[i]);
+        add_links_of(holdings, model, user->groups.items[i]);
     if (timestamp_passed(user->upstream_until, now))
         return;
     for (size_t i = 0; i < user->upstream_groups.count; i++)
         if (!symbols_contain(user->groups, user->upstream_groups.items[i]))
-            VECTOR_PUSH(&holdings->subjects, user->upstream_groups.items[i]);
+            add_links_of(holdings, model, user->upstream_groups.items[i]);
 }
 
 static void hold(struct holdings *holdings, struct held_role held)
@@ -47,11 +56,8 @@ static bool hold_assigned(struct holdings *holdings, const struct model *model, 
 {
     bool passed_over = false;
 
-    for (size_t i = 0; i < holdings->subjects.count; i++) {
-        struct links all = model_all_links(model, holdings->subjects.items[i]);
-        if (all.count == 0)
-            continue;
-
+    for (size_t i = 0; i < holdings->links.count; i++) {
+        struct links all = holdings->links.items[i];
         const struct links found[] = {links_narrow(all, KIND_ASSIGNMENT, 0),
                                       links_narrow(all, KIND_ASSIGNMENT, tenant)};
         for (size_t part = 0; part < ARRAY_SIZE(found); part++)
@@ -85,7 +91,7 @@ void holdings_collect(struct holdings *holdings, const struct model *model, symb
     const struct role *implied_role = implied ? model_role(model, implied, tenant) : NULL;
 
     forget_roles(holdings);
-    collect_subjects(holdings, model, subject, now);
+    collect_links(holdings, model, subject, now);
 
     /* The unscoped first: a role that both kinds lead to is held without a scope. */
     bool any_scoped = hold_assigned(holdings, model, tenant, now, false);
@@ -107,7 +113,7 @@ void holdings_of_role(struct holdings *holdings, const struct model *model, symb
     const struct role *record = model_role(model, role, tenant);
 
     forget_roles(holdings);
-    holdings->subjects.count = 0;
+    holdings->links.count = 0;
     holdings->super_admin = role == SYMBOL_SUPER_ADMIN;
     hold(holdings, (struct held_role){role, record && record->scoped, record, NULL, -1});
     inherit(holdings, model, tenant, 0);
@@ -115,7 +121,7 @@ void holdings_of_role(struct holdings *holdings, const struct model *model, symb
 
 void holdings_free(struct holdings *holdings)
 {
-    free(holdings->subjects.items);
+    free(holdings->links.items);
     free(holdings->roles.items);
     symbol_set_free(&holdings->role_names);
     *holdings = (struct holdings){0};
@@ -125,9 +131,9 @@ void subject_tenants(const struct model *model, symbol subject, struct symbol_se
 {
     CLEANUP(holdings_free) struct holdings holdings = {0};
 
-    collect_subjects(&holdings, model, subject, 0);
-    for (size_t i = 0; i < holdings.subjects.count; i++) {
-        struct links links = model_links(model, holdings.subjects.items[i], KIND_ASSIGNMENT);
+    collect_links(&holdings, model, subject, 0);
+    for (size_t i = 0; i < holdings.links.count; i++) {
+        struct links links = links_of_kind(holdings.links.items[i], KIND_ASSIGNMENT);
         for (size_t j = 0; j < links.count; j++)
             if (links.items[j].order)
                 symbol_set_add(tenants, links.items[j].order);
@@ -140,10 +146,10 @@ const struct assignment *subject_eligibility(const struct model *model, symbol s
     CLEANUP(holdings_free) struct holdings holdings = {0};
     const struct assignment *best = NULL;
 
-    collect_subjects(&holdings, model, subject, now);
-    for (size_t i = 0; i < holdings.subjects.count; i++) {
-        struct links links = links_narrow(model_all_links(model, holdings.subjects.items[i]),
-                                          KIND_ASSIGNMENT, role == SYMBOL_SUPER_ADMIN ? 0 : tenant);
+    collect_links(&holdings, model, subject, now);
+    for (size_t i = 0; i < holdings.links.count; i++) {
+        struct links links = links_narrow(holdings.links.items[i], KIND_ASSIGNMENT,
+                                          role == SYMBOL_SUPER_ADMIN ? 0 : tenant);
         for (size_t j = 0; j < links.count; j++) {
             const struct assignment *offer = (const void *)links.items[j].record;
             if (offer->eligible && offer->role == role && !timestamp_passed(offer->until, now) &&

@@ -16,7 +16,7 @@ struct held_role {
 
 /* Starts zeroed, and may be filled again and again. */
 struct holdings {
-    VECTOR(symbol) subjects;        /* the subject, then its groups */
+    VECTOR(struct links) links;     /* of the subject, then of its groups; none is empty */
     VECTOR(struct held_role) roles; /* each once, the unscoped first */
     bool super_admin;
     struct symbol_set role_names;

@@ -7,20 +7,15 @@
 #include "authd/model/records.h"
 
 struct matches {
-    symbol exact; /* the permission itself, if anything names it */
-    /* Those with a bare `*` kind come last: in a role they never match a reserved permission. */
-    symbol patterns[2 * PERMISSION_MAX_DEPTH + 4];
-    size_t in_role, in_rule;
+    const char *permission; /* has passed check_permission(); NULL matches nothing */
+    symbol exact;           /* the permission itself, if anything names it */
+    /* Looked up when a list first has a wildcard. Those with a bare `*` kind come last. */
+    symbol wildcards[2 * PERMISSION_MAX_DEPTH + 3];
+    size_t wildcard_count, with_named_kind;
 };
 
-/* `permission` has passed check_permission(). */
-void matches_find(struct matches *matches, const char *permission);
-
-/* The first of a list's patterns that is among the first `count` matches, or 0. */
-static inline symbol matches_first(const struct matches *matches, size_t count, struct symbols list)
-{
-    for (size_t i = 0; i < list.count; i++)
-        if (symbols_contain((struct symbols){matches->patterns, count}, list.items[i]))
-            return list.items[i];
-    return 0;
-}
+void matches_start(struct matches *matches, const char *permission);
+/* The first of a rule's patterns that matches, or 0. */
+symbol matches_in_rule(struct matches *matches, struct symbols patterns);
+/* The same for a role, in which a bare `*` kind never matches a reserved permission. */
+symbol matches_in_role(struct matches *matches, struct symbols patterns);

@@ -2,11 +2,9 @@
 
 #include <sys/param.h>
 
-#include "authd/model/prefetch.h"
 #include "authd/operations/dispatch.h"
 
 #define MAX_FIELDS 256
-#define QUESTIONS_AT_ONCE (PREFETCH_MAX_NAMES / 2)
 
 void frame_failure(struct wire_buffer *reply, int code, const struct error *error)
 {
@@ -26,8 +24,6 @@ static void answer_some(struct call *call, struct wire_reader *reader, size_t co
                         struct wire_buffer *reply)
 {
     struct question questions[QUESTIONS_AT_ONCE];
-    struct symbol_lookup names[PREFETCH_MAX_NAMES];
-    size_t name_count = 0;
 
     for (struct question *next = questions; next < questions + count; next++) {
         next->subject = wire_get_string(reader);
@@ -36,15 +32,11 @@ static void answer_some(struct call *call, struct wire_reader *reader, size_t co
         next->role = wire_get_string(reader);
         next->tenant = wire_get_string(reader);
         next->resource = wire_get_string(reader);
-        if (next->subject)
-            names[name_count++] = (struct symbol_lookup){KIND_USER, .text = next->subject};
-        if (next->resource)
-            names[name_count++] = (struct symbol_lookup){KIND_RESOURCE, .text = next->resource};
     }
     if (reader->malformed)
         return;
 
-    model_prefetch(call->model, names, name_count);
+    call_prepare_questions(call, questions, count);
     for (size_t i = 0; i < count; i++)
         wire_put_u8(reply, (uint8_t)call_ask(call, &questions[i], NULL, NULL));
 }

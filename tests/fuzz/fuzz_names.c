@@ -21,13 +21,18 @@ static void check_passwd_safety(const char *text)
 
 static void check_matches(const char *permission)
 {
+    const symbol every = SYMBOL_EVERY_PERMISSION;
     struct matches matches;
 
     DEMAND(!check_pattern(permission));
-    matches_find(&matches, permission);
-    DEMAND(matches.in_role <= matches.in_rule && matches.in_rule <= ARRAY_SIZE(matches.patterns));
-    for (size_t i = 0; permission_is_reserved(permission) && i < matches.in_role; i++)
-        DEMAND(symbol_text(matches.patterns[i])[0] != '*');
+    matches_start(&matches, permission);
+    DEMAND(matches_in_rule(&matches, (struct symbols){&every, 1}) == every);
+    DEMAND(matches.wildcard_count <= ARRAY_SIZE(matches.wildcards));
+    for (size_t i = 0; i < matches.wildcard_count; i++) {
+        bool barred =
+            permission_is_reserved(permission) && symbol_text(matches.wildcards[i])[0] == '*';
+        DEMAND(!matches_in_role(&matches, (struct symbols){&matches.wildcards[i], 1}) == barred);
+    }
 }
 
 static void check_text(const char *text, struct bytes saved)

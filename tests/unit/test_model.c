@@ -119,6 +119,40 @@ static void lapsed_claims_give_no_role_but_lift_no_deny(void **state)
     draft_discard(model);
 }
 
+/* Wildcards are looked up late, into memory that the thread's last query has used. */
+static void a_wildcard_of_one_query_is_not_left_for_the_next(void **state)
+{
+    struct model *model = draft_new(NULL);
+    const struct user user = {{.kind = KIND_USER}, .name = symbol_intern(KIND_USER, "wendy")};
+    static const struct {
+        const char *permission, *role;
+        enum verdict verdict;
+    } cases[] = {
+        {"wiki:edit", NULL, VERDICT_ROLE},
+        {"blog:edit", NULL, VERDICT_NO_PERMISSION},
+        {"blog:read", NULL, VERDICT_ROLE},
+        {"rbac/user:read", NULL, VERDICT_NO_PERMISSION},
+        {"blog:post", NULL, VERDICT_ROLE},
+        {NULL, "auditor", VERDICT_NO_PERMISSION},
+        {"wiki:purge", NULL, VERDICT_DENIED_BY_RULE},
+        {NULL, "writer", VERDICT_ROLE},
+    };
+
+    (void)state;
+    draft_put(model, record_copy(&user.record));
+    draft_put(model,
+              parse(KIND_ROLE, "{\"name\": \"writer\","
+                               " \"permissions\": [\"wiki:*\", \"*:read\", \"blog:post\"]}"));
+    draft_put(model, parse(KIND_ASSIGNMENT, "{\"subject\": \"wendy\", \"role\": \"writer\"}"));
+    draft_put(model, parse(KIND_RULE, "{\"effect\": \"deny\", \"subject\": \"wendy\","
+                                      " \"permissions\": \"*:purge\"}"));
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        const struct query query = {user.name, cases[i].permission, cases[i].role, .now = 1};
+        assert_int_equal(evaluate(model, &query, NULL), cases[i].verdict);
+    }
+    draft_discard(model);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -127,6 +161,7 @@ int main(void)
         cmocka_unit_test(a_record_survives_encoding),
         cmocka_unit_test(a_rule_is_identified_by_its_content_in_any_order),
         cmocka_unit_test(lapsed_claims_give_no_role_but_lift_no_deny),
+        cmocka_unit_test(a_wildcard_of_one_query_is_not_left_for_the_next),
     };
 
     json_setup();
