@@ -9,17 +9,20 @@ void json_setup(void)
     json_object_seed(0);
 }
 
+json_t *json_string_escaped(const char *text)
+{
+    json_t *value = json_string(text);
+    if (value)
+        return value;
+
+    CLEANUP(freep) char *escaped = text_escape(text);
+    return json_string(escaped);
+}
+
 void json_set_text(json_t *object, const char *name, const char *text)
 {
-    if (!text)
-        return;
-
-    json_t *value = json_string(text);
-    if (!value) {
-        CLEANUP(freep) char *escaped = text_escape(text);
-        value = json_string(escaped);
-    }
-    json_object_set_new(object, name, value);
+    if (text)
+        json_object_set_new(object, name, json_string_escaped(text));
 }
 
 void json_set_time(json_t *object, const char *name, int64_t time)

@@ -1,7 +1,6 @@
 #include "authd/audit/line.h"
 
 #include <inttypes.h>
-#include <openssl/sha.h>
 
 #include "common/text.h"
 #include "common/timestamp.h"
@@ -28,8 +27,15 @@ const char *class_name(enum audit_class class)
     return class_names[class];
 }
 
+static void add_name(struct buffer *body, const char *name)
+{
+    buffer_append(body, body->size > 0 ? ",\"" : "{\"", 2);
+    buffer_append(body, name, strlen(name));
+    buffer_append(body, "\":", 2);
+}
+
 /* A refused request chooses its own texts, and must not choose how much room they take. */
-static void set_bounded(json_t *object, const char *name, const char *text)
+static void add_bounded(struct buffer *body, const char *name, const char *text)
 {
     char cut[MAX_TEXT_SIZE + sizeof("...")];
 
@@ -42,62 +48,61 @@ static void set_bounded(json_t *object, const char *name, const char *text)
         memcpy(cut + size, "...", sizeof("..."));
         text = cut;
     }
-    if (text && *text)
-        json_set_text(object, name, text);
+    if (!text || !*text)
+        return;
+    add_name(body, name);
+    json_append_text(body, text, LINE_JSON);
 }
 
-static void set_value(json_t *object, const char *name, const json_t *value)
+static void add_number(struct buffer *body, const char *name, int64_t number)
 {
-    if (value)
-        json_object_set(object, name, (json_t *)value);
+    add_name(body, name);
+    buffer_printf(body, "%" PRId64, number);
 }
 
-static int append_dumped(const char *text, size_t size, void *buffer)
+static void add_value(struct buffer *body, const char *name, const json_t *value)
 {
-    buffer_append(buffer, text, size);
-    return 0;
+    if (!value)
+        return;
+    add_name(body, name);
+    if (json_append(body, value, LINE_JSON) < 0)
+        abort();
 }
 
 char *line_body(const struct audit_event *event, int64_t count)
 {
-    json_auto_t *object = json_object();
     struct buffer body = {0};
+    char time[TIMESTAMP_SIZE];
 
-    json_set_time(object, "time", timestamp_now() ?: 1);
-    set_bounded(object, "actor", event->origin.actor);
+    add_bounded(&body, "time", timestamp_format(timestamp_now(), time));
+    add_bounded(&body, "actor", event->origin.actor);
     if (event->origin.uid >= 0)
-        json_object_set_new(object, "uid", json_integer(event->origin.uid));
-    set_bounded(object, "action", event->origin.action);
-    set_bounded(object, "permission", event->origin.permission);
-    set_bounded(object, "tenant", event->tenant);
-    set_bounded(object, "target", event->target);
-    set_bounded(object, "resource", event->resource);
-    set_bounded(object, "outcome", outcome_names[event->outcome]);
-    set_bounded(object, "reason", event->reason);
-    set_bounded(object, "source", event->origin.source);
-    set_bounded(object, "request_id", event->origin.request_id);
+        add_number(&body, "uid", event->origin.uid);
+    add_bounded(&body, "action", event->origin.action);
+    add_bounded(&body, "permission", event->origin.permission);
+    add_bounded(&body, "tenant", event->tenant);
+    add_bounded(&body, "target", event->target);
+    add_bounded(&body, "resource", event->resource);
+    add_bounded(&body, "outcome", outcome_names[event->outcome]);
+    add_bounded(&body, "reason", event->reason);
+    add_bounded(&body, "source", event->origin.source);
+    add_bounded(&body, "request_id", event->origin.request_id);
     if (count > 0)
-        json_object_set_new(object, "count", json_integer(count));
-    set_value(object, "before", event->before);
-    set_value(object, "after", event->after);
-    set_value(object, "details", event->details);
-
-    /* In ASCII, so that no text can act on a terminal that shows the journal or an export. */
-    if (json_dump_callback(object, append_dumped, &body, JSON_COMPACT | JSON_ENSURE_ASCII) < 0)
-        abort();
+        add_number(&body, "count", count);
+    add_value(&body, "before", event->before);
+    add_value(&body, "after", event->after);
+    add_value(&body, "details", event->details);
+    buffer_append(&body, "}", 1);
     return buffer_take(&body);
 }
 
 static void chain_hash(const char *previous, struct bytes hashed, char ret[static HASH_DIGITS + 1])
 {
     CLEANUP(buffer_free) struct buffer input = {0};
-    unsigned char digest[SHA256_DIGEST_LENGTH];
 
     buffer_append(&input, previous, strlen(previous));
     buffer_append(&input, hashed.data, hashed.size);
-    if (!SHA256((const unsigned char *)input.data, input.size, digest))
-        abort();
-    text_hex(digest, sizeof(digest), ret);
+    digest_of(buffer_bytes(&input), ret);
 }
 
 void line_build(int64_t id, enum audit_class class, const char *body, struct chain_link *head,

@@ -10,8 +10,11 @@
 #pragma once
 
 #include "authd/audit/event.h"
+#include "authd/credentials/secrets.h"
 
-#define HASH_DIGITS 64
+#define HASH_DIGITS DIGEST_LENGTH
+/* So that no text can act on a terminal that shows the journal or an export. */
+#define LINE_JSON JSON_ENSURE_ASCII
 
 enum audit_class {
     CLASS_CHANGE,

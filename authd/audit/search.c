@@ -117,20 +117,12 @@ static int visit(int64_t id, struct bytes text, void *context)
     return 0;
 }
 
-static int append_spelled(const char *text, size_t size, void *buffer)
-{
-    buffer_append(buffer, text, size);
-    return 0;
-}
-
 static void spell_as_stored(const char *text, struct buffer *ret)
 {
     CLEANUP(buffer_free) struct buffer quoted = {0};
-    json_auto_t *holder = json_object();
 
-    json_set_text(holder, "text", text);
-    json_dump_callback(json_object_get(holder, "text"), append_spelled, &quoted,
-                       JSON_ENCODE_ANY | JSON_ENSURE_ASCII);
+    if (text)
+        json_append_text(&quoted, text, LINE_JSON);
     if (quoted.size > 2)
         buffer_append(ret, quoted.data + 1, quoted.size - 2);
 }

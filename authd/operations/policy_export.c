@@ -69,12 +69,6 @@ static json_t *take_members(struct export *export, symbol group)
     return names;
 }
 
-static int append_text(const char *text, size_t size, void *buffer)
-{
-    buffer_append(buffer, text, size);
-    return 0;
-}
-
 static void export_section(struct export *export, enum kind kind)
 {
     size_t count, written = 0;
@@ -91,7 +85,7 @@ static void export_section(struct export *export, enum kind kind)
         if (kind == KIND_GROUP)
             json_object_set_new(entry, "members", take_members(export, records[i]->key));
         buffer_printf(export->text, "%s\n", written++ ? "," : "");
-        json_dump_callback(entry, append_text, export->text, 0);
+        json_append_dump(export->text, entry, 0);
     }
     buffer_printf(export->text, "]");
 }

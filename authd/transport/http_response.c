@@ -24,19 +24,13 @@ static void describe_problem(json_t *problem, int code, const struct error *erro
     json_set_text(problem, "pointer", error->pointer[0] ? error->pointer : NULL);
 }
 
-static int append_text(const char *text, size_t size, void *buffer)
-{
-    buffer_append(buffer, text, size);
-    return 0;
-}
-
 static int write_json(const json_t *value, struct buffer *ret)
 {
     ret->size = 0;
 
-    int r = json_dump_callback(value, append_text, ret, JSON_COMPACT);
+    int r = json_append(ret, value, 0);
     buffer_append(ret, "\n", 1);
-    return r < 0 ? -EILSEQ : 0;
+    return r;
 }
 
 static void prepare_problem(struct call *call, int code)

@@ -1,4 +1,5 @@
 /* What people type: dates, durations, names and text in any encoding. */
+#include "common/json.h"
 #include "common/names.h"
 #include "common/text.h"
 #include "common/timestamp.h"
@@ -100,6 +101,46 @@ static void saved_files_decode_alike(void **state)
     assert_non_null(text_after(error.message, "line 2: "));
 }
 
+static void assert_appended_as_dumped(const json_t *value, size_t flags)
+{
+    CLEANUP(freep) char *dumped = json_dumps(value, flags | JSON_COMPACT);
+    CLEANUP(buffer_free) struct buffer appended = {0};
+
+    assert_int_equal(json_append(&appended, value, flags), dumped ? 0 : -EILSEQ);
+    if (dumped)
+        assert_string_equal(appended.data, dumped);
+}
+
+static void json_is_appended_as_jansson_dumps_it(void **state)
+{
+    (void)state;
+    for (int byte = 0; byte <= UINT8_MAX; byte++) {
+        const char text[] = {'a', (char)byte, 'b', '\0'};
+        json_auto_t *as_value =
+            json_pack("{s[o{}[]]s[ibnf]ss}", "z", json_stringn_nocheck(text, sizeof(text) - 1), "",
+                      -byte, byte % 2, byte / 4.0, "Zo\xc3\xab", "\xf0\x9f\x94\x91");
+        json_auto_t *as_key = json_object();
+
+        json_object_set_new(as_key, text, json_null());
+        for (size_t flags = 0; flags <= JSON_ENSURE_ASCII; flags += JSON_ENSURE_ASCII) {
+            assert_non_null(as_value);
+            assert_appended_as_dumped(as_value, flags);
+            assert_appended_as_dumped(as_key, flags);
+        }
+    }
+}
+
+static void a_key_that_is_not_utf8_is_escaped(void **state)
+{
+    CLEANUP(buffer_free) struct buffer appended = {0};
+    json_auto_t *object = json_object();
+
+    (void)state;
+    json_object_set_new_nocheck(object, "Zo\xeb", json_true());
+    assert_int_equal(json_append(&appended, object, 0), 0);
+    assert_string_equal(appended.data, "{\"Zo\\\\xeb\":true}");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -109,6 +150,8 @@ int main(void)
         cmocka_unit_test(names_keep_to_their_syntax),
         cmocka_unit_test(escaping_leaves_only_printable_text),
         cmocka_unit_test(saved_files_decode_alike),
+        cmocka_unit_test(json_is_appended_as_jansson_dumps_it),
+        cmocka_unit_test(a_key_that_is_not_utf8_is_escaped),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
