@@ -2,30 +2,37 @@
 #include "lib/client.h"
 #include "lib/verdict.h"
 
-#define QUERY_STRINGS 6
-
-static void list_strings(const struct rbac_query *query, const char *ret[static QUERY_STRINGS])
+/* Returns how many were written before a fault. */
+static size_t write_queries(struct wire_buffer *request, const struct rbac_query *queries,
+                            size_t count)
 {
-    const char *const strings[QUERY_STRINGS] = {query->subject, query->token,  query->permission,
-                                                query->role,    query->tenant, query->resource};
-
-    memcpy(ret, strings, sizeof(strings));
-}
-
-/* How many of the queries go into one frame: a few thousand tokens do not. At least one. */
-static size_t count_fitting(const struct rbac_query *queries, size_t count)
-{
-    size_t payload = sizeof(uint16_t);
-    const char *strings[QUERY_STRINGS];
-
-    for (size_t fitting = 0; count > 1 && fitting < count; fitting++) {
-        list_strings(&queries[fitting], strings);
-        for (size_t i = 0; i < QUERY_STRINGS; i++)
-            payload += sizeof(uint16_t) + (strings[i] ? strlen(strings[i]) + 1 : 0);
-        if (payload > WIRE_MAX_PAYLOAD && fitting > 0)
-            return fitting;
+    wire_begin(request, WIRE_CHECK);
+    wire_put_u16(request, (uint16_t)count);
+    for (size_t i = 0; i < count; i++) {
+        wire_put_string(request, queries[i].subject);
+        wire_put_string(request, queries[i].token);
+        wire_put_string(request, queries[i].permission);
+        wire_put_string(request, queries[i].role);
+        wire_put_string(request, queries[i].tenant);
+        wire_put_string(request, queries[i].resource);
+        if (request->fault)
+            return i;
     }
     return count;
+}
+
+/* Returns how many went into the frame: a few thousand tokens do not. A fault stays in it. */
+static size_t write_fitting(struct wire_buffer *request, const struct rbac_query *queries,
+                            size_t count)
+{
+    size_t fitting = write_queries(request, queries, count);
+    if (request->fault != -E2BIG)
+        return count;
+
+    /* A query that fits into no frame fails the batch before this part of it is sent. */
+    if (write_queries(request, queries + fitting, 1) == 0)
+        return count;
+    return write_queries(request, queries, fitting);
 }
 
 static int result_of(enum verdict verdict)
@@ -37,20 +44,12 @@ static int result_of(enum verdict verdict)
                                             : -EACCES;
 }
 
-static int ask(rbac *client, const struct rbac_query *queries, size_t count, int *results)
+/* Sends the request, which holds `count` queries. */
+static int ask(rbac *client, size_t count, int *results)
 {
-    struct wire_buffer *request = &client->connection.request;
     struct wire_reader reader;
-    const char *strings[QUERY_STRINGS];
     enum verdict verdict = VERDICT_ERROR;
 
-    wire_begin(request, WIRE_CHECK);
-    wire_put_u16(request, (uint16_t)count);
-    for (size_t i = 0; i < count; i++) {
-        list_strings(&queries[i], strings);
-        for (size_t j = 0; j < QUERY_STRINGS; j++)
-            wire_put_string(request, strings[j]);
-    }
     int r = client_exchange(client, WIRE_VERDICTS, &reader);
     if (r < 0)
         return r;
@@ -89,8 +88,8 @@ static int ask_all(rbac *client, const struct rbac_query *queries, size_t count,
             return r;
     }
     for (size_t done = 0, fitting; done < count; done += fitting) {
-        fitting = count_fitting(queries + done, count - done);
-        int r = ask(client, queries + done, fitting, results + done);
+        fitting = write_fitting(&client->connection.request, queries + done, count - done);
+        int r = ask(client, fitting, results + done);
         if (r < 0)
             return r;
     }

@@ -33,8 +33,6 @@ int rbac_set_timeout(rbac *client, int milliseconds)
 {
     if (!client || milliseconds <= 0)
         return -EINVAL;
-    /* The socket holds the old value. */
-    connection_drop(&client->connection);
     client->connection.timeout = milliseconds;
     return 0;
 }

@@ -1,7 +1,9 @@
 #include "lib/connection.h"
 
 #include <fcntl.h>
+#include <limits.h>
 #include <poll.h>
+#include <sys/param.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/time.h>
@@ -10,7 +12,6 @@
 #include "lib/cleanup.h"
 
 #define MAX_ERRNO 4095
-#define SLACK_MILLISECONDS 2
 
 int connection_setup(struct connection *connection, const char *directory, int timeout)
 {
@@ -58,13 +59,19 @@ static int64_t milliseconds_now(void)
     return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
+/* To the callers EACCES is a denial, so a sandbox's refusal must not pass for one. */
+static int system_failure(void)
+{
+    return errno == EACCES ? -EPERM : -errno;
+}
+
 static int set_timeout(int fd, int option, int64_t milliseconds)
 {
     const struct timeval limit = {milliseconds / 1000, milliseconds % 1000 * 1000};
 
     if (milliseconds <= 0)
         return -ETIMEDOUT;
-    return setsockopt(fd, SOL_SOCKET, option, &limit, sizeof(limit)) < 0 ? -errno : 0;
+    return setsockopt(fd, SOL_SOCKET, option, &limit, sizeof(limit)) < 0 ? system_failure() : 0;
 }
 
 static int open_socket(void)
@@ -74,7 +81,7 @@ static int open_socket(void)
     /* In a program that has closed its standard output, printf() must not reach the daemon. */
     int kept =
         fd < 0 || fd > STDERR_FILENO ? take_fd(&fd) : fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    return kept >= 0 ? kept : errno == EACCES ? -EPERM : -errno;
+    return kept >= 0 ? kept : system_failure();
 }
 
 static int connect_by(struct connection *connection, int64_t deadline)
@@ -96,9 +103,8 @@ static int connect_by(struct connection *connection, int64_t deadline)
             return errno == ENOMEM ? -ENOMEM : -ECONNREFUSED;
     }
 
-    int r = fstat(fd, &file) < 0 ? -errno : set_timeout(fd, SO_RCVTIMEO, connection->timeout);
-    if (r < 0)
-        return r;
+    if (fstat(fd, &file) < 0)
+        return system_failure();
     connection->process = getpid();
     connection->device = file.st_dev;
     connection->inode = file.st_ino;
@@ -106,6 +112,10 @@ static int connect_by(struct connection *connection, int64_t deadline)
     return 0;
 }
 
+/*
+ * Returns the flags for the send() or recv() that follows. If a sandbox refuses poll(), as with
+ * RLIMIT_NOFILE at 0, that call does the waiting.
+ */
 static int wait_for(int fd, short events, int64_t deadline)
 {
     struct pollfd watched = {.fd = fd, .events = events};
@@ -113,26 +123,29 @@ static int wait_for(int fd, short events, int64_t deadline)
 
     if (left <= 0)
         return -ETIMEDOUT;
-    return poll(&watched, 1, (int)left) < 0 && errno != EINTR ? -errno : 0;
+    if (poll(&watched, 1, (int)MIN(left, INT_MAX)) >= 0 || errno == EINTR)
+        return MSG_DONTWAIT;
+    return set_timeout(fd, events == POLLIN ? SO_RCVTIMEO : SO_SNDTIMEO, left);
 }
 
 static int send_request(const struct connection *connection, int64_t deadline)
 {
     const struct wire_buffer *request = &connection->request;
+    int flags = MSG_DONTWAIT;
 
-    for (size_t done = 0; done < request->size;) {
-        ssize_t sent = send(connection->fd, request->data + done, request->size - done,
-                            MSG_NOSIGNAL | MSG_DONTWAIT);
-        if (sent >= 0) {
+    for (size_t done = 0;;) {
+        ssize_t sent =
+            send(connection->fd, request->data + done, request->size - done, MSG_NOSIGNAL | flags);
+        if (sent < 0 && errno != EAGAIN && errno != EINTR)
+            return -ECONNRESET;
+        if (sent > 0)
             done += (size_t)sent;
-            continue;
-        }
-        int r = errno == EAGAIN || errno == EINTR ? wait_for(connection->fd, POLLOUT, deadline)
-                                                  : -ECONNRESET;
-        if (r < 0)
-            return r;
+        if (done == request->size)
+            return 0;
+        flags = wait_for(connection->fd, POLLOUT, deadline);
+        if (flags < 0)
+            return flags;
     }
-    return 0;
 }
 
 static int receive_more(struct connection *connection, int64_t deadline)
@@ -140,14 +153,13 @@ static int receive_more(struct connection *connection, int64_t deadline)
     struct wire_buffer *reply = &connection->reply;
 
     for (;;) {
-        /* While the socket's own timeout ends at the deadline, it saves a call to poll(). */
-        bool early = deadline - milliseconds_now() >= connection->timeout - SLACK_MILLISECONDS;
-        int r = early ? 0 : wait_for(connection->fd, POLLIN, deadline);
-        if (r < 0)
-            return r;
+        /* Waiting in recv() is slower: it wakes in vain when the daemon takes the request. */
+        int flags = wait_for(connection->fd, POLLIN, deadline);
+        if (flags < 0)
+            return flags;
 
-        ssize_t got = recv(connection->fd, reply->data + reply->size, reply->capacity - reply->size,
-                           early ? 0 : MSG_DONTWAIT);
+        ssize_t got =
+            recv(connection->fd, reply->data + reply->size, reply->capacity - reply->size, flags);
         if (got > 0) {
             reply->size += (size_t)got;
             return 0;
@@ -239,8 +251,8 @@ int connection_exchange(struct connection *connection, enum wire_type expected,
     *refusal = (struct refusal){0, "", ""};
     wire_buffer_wipe(reply);
     int r = wire_finish(&connection->request);
-    if (r == 0)
-        r = exchange_frames(connection, milliseconds_now() + connection->timeout);
+    if (r == 0) /* rounded up, since the current millisecond may be all but over */
+        r = exchange_frames(connection, milliseconds_now() + 1 + connection->timeout);
     wire_buffer_wipe(&connection->request);
     if (r == 0)
         r = reply_open(reply->data, reply->size, expected, reader, refusal);

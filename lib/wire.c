@@ -49,9 +49,9 @@ int wire_buffer_reserve(struct wire_buffer *buffer, size_t size)
     return 0;
 }
 
-static void put(struct wire_buffer *buffer, const void *bytes, size_t size)
+static inline void put(struct wire_buffer *buffer, const void *bytes, size_t size)
 {
-    if (!buffer->fault)
+    if (!buffer->fault && size > buffer->capacity - buffer->size)
         buffer->fault = wire_buffer_reserve(buffer, buffer->size + size);
     if (buffer->fault)
         return;
@@ -152,7 +152,7 @@ static const uint8_t *take(struct wire_reader *reader, size_t size)
     return reader->next - size;
 }
 
-static uint64_t get_integer(struct wire_reader *reader, size_t size)
+static inline uint64_t get_integer(struct wire_reader *reader, size_t size)
 {
     const uint8_t *bytes = take(reader, size);
     uint64_t value = 0;

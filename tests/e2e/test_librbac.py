@@ -126,6 +126,24 @@ def test_a_batch_keeps_its_order_even_across_frames(shared, ask):
     assert ask("check_many([])") == (0, [])
 
 
+def test_a_frame_with_an_overlong_text_is_not_sent_in_parts(shared, ask):
+    def answered():
+        return shared.http("GET", "/v1/status").json["counters"]["queries_allowed"]
+
+    before = answered()
+    assert ask("check_many([dict(subject='alice', role='reader')] * 7"
+               " + [dict(token='t' * 70000, role='reader')])") == (-errno.E2BIG, [-errno.E2BIG] * 8)
+    assert answered() == before
+
+
+def test_a_sandbox_without_descriptors_keeps_its_connection(ask):
+    assert ask(READ) == (0, "role")
+    ask("(lambda r: r.setrlimit(r.RLIMIT_NOFILE, (0, 0)))(__import__('resource'))")
+    assert ask(READ) == (0, "role")
+    assert ask("check_many([dict(token='t' * 900, role='reader')] * 1000)") == (
+        0, [-errno.EACCES] * 1000)
+
+
 def test_roles(ask):
     assert ask("roles(subject='alice')") == {"reader", "writer"}
     assert ask("roles(subject='alice', tenant='acme')") == []
