@@ -14,12 +14,22 @@ int64_t timestamp_now(void)
     return now.tv_sec;
 }
 
-int64_t monotonic_milliseconds(void)
+static int64_t milliseconds_on(clockid_t clock)
 {
     struct timespec now;
 
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(clock, &now);
     return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+int64_t monotonic_milliseconds(void)
+{
+    return milliseconds_on(CLOCK_MONOTONIC);
+}
+
+int64_t processor_milliseconds(void)
+{
+    return milliseconds_on(CLOCK_THREAD_CPUTIME_ID);
 }
 
 /* Tries each format, and returns what follows the first that fits. */

@@ -12,6 +12,8 @@
 int64_t timestamp_now(void);
 /* For deadlines: unaffected by changes to the clock. */
 int64_t monotonic_milliseconds(void);
+/* How long the calling thread has run. */
+int64_t processor_milliseconds(void);
 
 static inline bool timestamp_passed(int64_t until, int64_t now)
 {

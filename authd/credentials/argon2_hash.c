@@ -112,7 +112,7 @@ int argon2_hash_compute(const struct argon2_hash *hash, const char *password, vo
         .t_cost = hash->iterations,
         .m_cost = hash->memory_kib,
         .lanes = hash->parallelism,
-        .threads = MIN(hash->parallelism, processor_count()),
+        .threads = MIN(hash->parallelism, hashers_processor_share()),
         .version = hash->version,
         .allocate_cbk = map_blocks,
         .free_cbk = unmap_blocks,

@@ -13,7 +13,8 @@
 
 #define MAX_WAITING_FOR_EACH_HASHER 64
 #define HASHER_NICENESS 5
-#define HASHER_SLICE_NANOSECONDS 20000000
+/* Just above the longest default, 3 ms: a query that fails to preempt waits for the rest of it. */
+#define HASHER_SLICE_NANOSECONDS 3200000
 
 struct job {
     void (*work)(void *context);
@@ -28,7 +29,7 @@ static pthread_cond_t job_waiting = PTHREAD_COND_INITIALIZER;
 static STAILQ_HEAD(, job) jobs = STAILQ_HEAD_INITIALIZER(jobs);
 static unsigned hashers, unfinished;
 
-unsigned processor_count(void)
+static unsigned processor_count(void)
 {
     cpu_set_t usable;
 
@@ -82,6 +83,14 @@ static unsigned hasher_limit(void)
     if (auth_settings.password.hashers > 0)
         return (unsigned)auth_settings.password.hashers;
     return MIN(MAX(processor_count() / 2, 2U), 8U);
+}
+
+unsigned hashers_processor_share(void)
+{
+    pthread_mutex_lock(&lock);
+    unsigned busy = MIN(unfinished, hashers);
+    pthread_mutex_unlock(&lock);
+    return MAX(processor_count() / MAX(busy, 1U), 1U);
 }
 
 int hashers_run(void (*work)(void *context), void *context, struct error *error)

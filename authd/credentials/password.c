@@ -3,7 +3,7 @@
 #include <crypt.h>
 #include <openssl/crypto.h>
 #include <stdatomic.h>
-#include <time.h>
+#include <sys/param.h>
 
 #include "authd/credentials/argon2_hash.h"
 #include "authd/credentials/hashers.h"
@@ -24,37 +24,61 @@ struct hash_job {
     int result;
 };
 
-/* What the last hash of the configured cost took, or -1. */
-static _Atomic int64_t usual_milliseconds = -1;
+/* The least that a hash of the configured cost has taken, and so what it takes without load. */
+static _Atomic int64_t quickest_milliseconds = INT64_MAX;
 
-static int hash_anew(const char *password, char **ret)
+static void note_whole_hash(int64_t start)
+{
+    int64_t took = MAX(monotonic_milliseconds() - start, 1);
+
+    if (took < quickest_milliseconds)
+        quickest_milliseconds = took;
+}
+
+static int hash_with_memory(const char *password, int64_t memory_kib, char **ret)
 {
     CLEANUP(argon2_hash_free)
     struct argon2_hash hash = {
         .type = Argon2_id,
         .version = ARGON2_VERSION_13,
-        .memory_kib = (uint32_t)auth_settings.password.memory_kib,
+        .memory_kib = (uint32_t)memory_kib,
         .iterations = (uint32_t)auth_settings.password.iterations,
         .parallelism = (uint32_t)auth_settings.password.parallelism,
     };
     unsigned char salt[SALT_SIZE], blank[TAG_SIZE] = {0};
-    int64_t start = monotonic_milliseconds();
 
     random_bytes(salt, sizeof(salt));
     buffer_append(&hash.salt, salt, sizeof(salt));
     buffer_append(&hash.tag, blank, sizeof(blank));
     int r = argon2_hash_compute(&hash, password, hash.tag.data);
-    if (r < 0)
-        return r;
-    usual_milliseconds = monotonic_milliseconds() - start;
-    if (ret)
+    if (r >= 0 && ret)
         *ret = argon2_hash_format(&hash);
-    return 0;
+    return r;
 }
 
-static int match_argon2(const char *password, const char *stored)
+static int hash_anew(const char *password, char **ret)
+{
+    int64_t start = monotonic_milliseconds();
+
+    int r = hash_with_memory(password, auth_settings.password.memory_kib, ret);
+    if (r >= 0)
+        note_whole_hash(start);
+    return r;
+}
+
+static bool has_configured_cost(const struct argon2_hash *hash)
+{
+    return hash->type == Argon2_id && hash->version == ARGON2_VERSION_13 &&
+           hash->memory_kib == auth_settings.password.memory_kib &&
+           hash->iterations == auth_settings.password.iterations &&
+           hash->parallelism == auth_settings.password.parallelism;
+}
+
+/* Both match_ functions give their work as the memory of a configured hash that takes as long. */
+static int match_argon2(const char *password, const char *stored, int64_t *ret_worth_kib)
 {
     CLEANUP(argon2_hash_free) struct argon2_hash hash = {0};
+    int64_t start = monotonic_milliseconds(), share = hashers_processor_share();
 
     if (!argon2_hash_parse(stored, &hash))
         return 0;
@@ -63,11 +87,21 @@ static int match_argon2(const char *password, const char *stored)
     int r = argon2_hash_compute(&hash, password, tag);
     bool matches = r == 0 && CRYPTO_memcmp(tag, hash.tag.data, hash.tag.size) == 0;
     free_wiped(tag);
-    return r == -ENOMEM ? r : matches;
+    if (r < 0)
+        return r == -ENOMEM ? r : 0;
+
+    if (has_configured_cost(&hash))
+        note_whole_hash(start);
+    *ret_worth_kib = (int64_t)hash.memory_kib * hash.iterations *
+                     MIN(auth_settings.password.parallelism, share) /
+                     (auth_settings.password.iterations * MIN(hash.parallelism, share));
+    return matches;
 }
 
-static int match_crypt(const char *password, const char *stored)
+static int match_crypt(const char *password, const char *stored, int64_t *ret_worth_kib)
 {
+    int64_t start = processor_milliseconds();
+
     /* libxcrypt would also take DES and MD5. */
     if (check_password_hash(stored))
         return 0;
@@ -75,35 +109,37 @@ static int match_crypt(const char *password, const char *stored)
     struct crypt_data *scratch = xcalloc(1, sizeof(*scratch));
     bool matches = secret_equal(crypt_rn(password, stored, scratch, sizeof(*scratch)), stored);
     free_wiped(scratch);
+    *ret_worth_kib = auth_settings.password.memory_kib * (processor_milliseconds() - start) /
+                     quickest_milliseconds;
     return matches;
 }
 
-/* A mismatch with a cheaper hash must not show that the account exists. */
-static void take_the_usual_time(const char *password, int64_t start)
+/*
+ * A mismatch with a cheaper hash must not show that the account exists. The difference is made up
+ * by hashing, which unlike a sleep slows down with the host as any other mismatch does.
+ */
+static int do_the_rest_of_a_hash(const char *password, int64_t done_kib)
 {
-    int64_t usual = usual_milliseconds, left = start + usual - monotonic_milliseconds();
+    int64_t left_kib = auth_settings.password.memory_kib - done_kib;
 
-    if (usual < 0)
-        hash_anew(password, NULL);
-    else if (left > 0)
-        nanosleep(&(struct timespec){left / 1000, left % 1000 * 1000000}, NULL);
+    if (done_kib == 0)
+        return hash_anew(password, NULL);
+    if (left_kib < (int64_t)ARGON2_MIN_MEMORY * auth_settings.password.parallelism)
+        return 0;
+    return hash_with_memory(password, left_kib, NULL);
 }
 
 static void verify_on_hasher(void *context)
 {
     struct hash_job *job = context;
-    int64_t start = monotonic_milliseconds();
+    int64_t done_kib = 0;
 
-    if (!job->stored || *job->password == '\0') {
-        job->result = hash_anew(job->password, NULL);
-        return;
-    }
-    job->result = text_after(job->stored, "$argon2") ? match_argon2(job->password, job->stored)
-                                                     : match_crypt(job->password, job->stored);
-    if (password_hash_is_current(job->stored))
-        usual_milliseconds = monotonic_milliseconds() - start;
-    else if (job->result == 0)
-        take_the_usual_time(job->password, start);
+    if (job->stored && *job->password != '\0')
+        job->result = text_after(job->stored, "$argon2")
+                          ? match_argon2(job->password, job->stored, &done_kib)
+                          : match_crypt(job->password, job->stored, &done_kib);
+    if (job->result == 0)
+        job->result = do_the_rest_of_a_hash(job->password, done_kib);
 }
 
 static void hash_on_hasher(void *context)
@@ -160,9 +196,5 @@ bool password_hash_is_current(const char *hash)
 {
     CLEANUP(argon2_hash_free) struct argon2_hash parsed = {0};
 
-    return argon2_hash_parse(hash, &parsed) && parsed.type == Argon2_id &&
-           parsed.version == ARGON2_VERSION_13 &&
-           parsed.memory_kib == auth_settings.password.memory_kib &&
-           parsed.iterations == auth_settings.password.iterations &&
-           parsed.parallelism == auth_settings.password.parallelism;
+    return argon2_hash_parse(hash, &parsed) && has_configured_cost(&parsed);
 }

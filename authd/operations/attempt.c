@@ -103,11 +103,11 @@ int attempt_check_account(const struct attempt *attempt)
                             verdict == VERDICT_EXPIRED ? "has expired" : "is disabled");
 }
 
-/* A first factor alone clears no count, or whoever has it could guess the second for ever. */
 static enum throttle_outcome outcome_of(const struct attempt *attempt, int r)
 {
     if (r <= 0)
-        return r == -ENOKEY ? THROTTLE_FAILED : THROTTLE_UNDECIDED;
+        return r == -ENOKEY || attempt->hash_failed ? THROTTLE_FAILED : THROTTLE_UNDECIDED;
+    /* A first factor alone clears no count, or whoever has it could guess the second for ever. */
     return r == METHOD_CODE || !attempt_user(attempt)->totp_secret ? THROTTLE_PASSED
                                                                    : THROTTLE_UNDECIDED;
 }
@@ -146,6 +146,7 @@ static int judge_password(struct attempt *attempt, const char *password)
     } else {
         r = password_verify(password, user ? user->password_hash : NULL, &call->error);
     }
+    attempt->hash_failed = r == -EIO;
     if (r < 0)
         return r;
     return r ? METHOD_PASSWORD : refuse_credential(&call->error);

@@ -31,6 +31,7 @@ struct attempt {
     const char *service; /* PAM's, or NULL */
     enum method methods; /* passed so far */
     bool offline;        /* by a directory's cached password */
+    bool hash_failed;    /* perhaps in the padding, which only a wrong password gets */
 };
 
 /* `user` is NULL if `name` is nobody's, which then takes as long and is refused in the same words.

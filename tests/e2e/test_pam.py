@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from harness import PASSWORD, Host, compile_c, run
+from policies import password_hash
 
 NEW_PASSWORD = "ein Kühlschrank voll 雪 41"
 FAILURE, DENIED = "Authentication failure", "Permission denied"
@@ -60,18 +61,24 @@ def test_an_unknown_name_looks_like_a_wrong_password(host, syslog):
     assert not [line for line in syslog.lines if "pam_rbac" in line and "typed-password" in line]
 
 
-def test_an_unknown_name_costs_a_whole_hash(host, make_daemon):
+@pytest.mark.parametrize("name, failure", [
+    ("ghost", UNKNOWN), ("cheap", FAILURE), ("unusable", FAILURE)])
+def test_an_unknown_name_and_a_cheap_hash_cost_a_whole_hash(host, make_daemon, name, failure):
     """The hash shows in the daemon's peak memory, which unlike its time does not vary with load."""
     daemon = make_daemon("[password]\nmemory_kib = 32768").start()
+    too_short_a_salt = f"$argon2id$v=19$m=32768,t=1,p=1$c2FsdA${'A' * 43}"
+    daemon.apply({"users": [{"name": "cheap", "password_hash": password_hash()},
+                            {"name": "unusable", "password_hash": too_short_a_salt}]})
     host.pam_service("costly", *alone(f"run_dir={daemon.run_dir} state_dir={daemon.state_dir}"))
 
     def peak_kib():
         return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{daemon.pid}/status").read_text())[1])
 
-    Path(f"/proc/{daemon.pid}/clear_refs").write_text("5")
-    before = peak_kib()
-    assert authenticates(host, "costly", "ghost") == UNKNOWN
-    assert peak_kib() - before > 24_000
+    for _ in "the daemon's first hash", "a later one":
+        Path(f"/proc/{daemon.pid}/clear_refs").write_text("5")
+        before = peak_kib()
+        assert authenticates(host, "costly", name, "wrong") == failure
+        assert peak_kib() - before > 24_000
 
 
 def test_a_screen_locker_verifies_its_own_user_alone(host):

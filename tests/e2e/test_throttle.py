@@ -1,11 +1,13 @@
 """Guessing is blocked for the guesser, and for nobody else."""
 
 import errno
+import resource
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from accounts import CHEAP_TOKENS, NEW_PASSWORD, Account
-from harness import PASSWORD, run, wait_until
+from harness import PASSWORD, SANITIZED, run, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +67,21 @@ def test_a_success_clears_the_users_count(user):
     for _ in range(2):
         fail(user, 4)
         user.sign_in()
+
+
+@pytest.mark.skipif(SANITIZED, reason="the shadow memory leaves no limit to set")
+@pytest.mark.parametrize("name", ["cheap", "ghost"])
+def test_guesses_count_when_there_is_no_memory_for_a_whole_hash(make_daemon, name):
+    """A cheap hash needs none of it to tell the right password from a wrong one."""
+    daemon = make_daemon("[password]\nmemory_kib = 1048576").start()
+    cheap = run("openssl", "passwd", "-6", "-stdin", input=PASSWORD).stdout.strip()
+    daemon.apply({"users": [{"name": "cheap", "password_hash": cheap}]})
+    pages = int(Path(f"/proc/{daemon.pid}/statm").read_text().split()[0])
+    limit = pages * resource.getpagesize() + (512 << 20)
+    run("prlimit", f"--pid={daemon.pid}", f"--as={limit}", user="rbac")
+
+    for password, status in [("wrong", 500)] * 5 + [(PASSWORD, 429)]:
+        daemon.http("POST", "/v1/auth/login", {"user": name, "password": password}, status=status)
 
 
 def test_a_password_change_is_no_way_round(user):

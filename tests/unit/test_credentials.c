@@ -1,4 +1,9 @@
+#include <pthread.h>
+#include <sched.h>
+#include <sys/param.h>
+
 #include "authd/credentials/ageing.h"
+#include "authd/credentials/hashers.h"
 #include "authd/credentials/password.h"
 #include "authd/credentials/seal.h"
 #include "authd/credentials/source.h"
@@ -121,6 +126,49 @@ static void an_empty_password_and_a_missing_hash_match_nothing(void **state)
     assert_int_equal(password_verify("right", "", &error), 0);
 }
 
+struct sharing {
+    pthread_barrier_t *together;
+    unsigned share;
+};
+
+static void note_share(void *context)
+{
+    struct sharing *sharing = context;
+
+    pthread_barrier_wait(sharing->together);
+    sharing->share = hashers_processor_share();
+    pthread_barrier_wait(sharing->together);
+}
+
+static void *run_on_a_hasher(void *sharing)
+{
+    struct error error;
+
+    return hashers_run(note_share, sharing, &error) == 0 ? sharing : NULL;
+}
+
+static void hashes_at_once_divide_the_processors(void **state)
+{
+    cpu_set_t usable;
+
+    (void)state;
+    assert_int_equal(sched_getaffinity(0, sizeof(usable), &usable), 0);
+    for (unsigned count = 2; count > 0; count--) {
+        pthread_barrier_t together;
+        struct sharing jobs[] = {{&together, 0}, {&together, 0}};
+        pthread_t threads[ARRAY_SIZE(jobs)];
+
+        pthread_barrier_init(&together, NULL, count);
+        for (unsigned i = 0; i < count; i++)
+            assert_int_equal(pthread_create(&threads[i], NULL, run_on_a_hasher, &jobs[i]), 0);
+        for (unsigned i = 0; i < count; i++) {
+            pthread_join(threads[i], NULL);
+            assert_int_equal(jobs[i].share, MAX(CPU_COUNT(&usable) / count, 1));
+        }
+        pthread_barrier_destroy(&together);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -131,6 +179,7 @@ int main(void)
         cmocka_unit_test(a_seal_holds_for_its_purpose_and_time_and_unchanged),
         cmocka_unit_test(all_spellings_of_an_address_count_as_one),
         cmocka_unit_test(an_empty_password_and_a_missing_hash_match_nothing),
+        cmocka_unit_test(hashes_at_once_divide_the_processors),
     };
 
     json_setup();
