@@ -39,7 +39,7 @@ def measure(effort, daemon, report):
     for name in names:
         daemon.ctl("user", "passwd", name, "--password-stdin", input=PASSWORD)
     report.add(f"Query p99 during {PARALLEL_LOGINS} parallel logins",
-               _p99_during(queries, lambda: _saturate_hashers(daemon, names, 20 * effort.seconds)),
+               _p99_during(queries, lambda: _saturate_hashers(daemon, names, 80 * effort.seconds)),
                P99_LIMIT)
     renamed = write_lines(daemon.dataset.policy_lines(full_name="Renamed"))
     report.add("Query p99 while an apply changes every user",

@@ -1,4 +1,4 @@
-"""What a password check costs after a quiet spell, against pam_unix."""
+"""What a password check costs after a quiet spell, against pam_unix and libargon2 alone."""
 
 import functools
 import time
@@ -9,6 +9,7 @@ from harness import PASSWORD, run
 from .rig import medians, probe
 
 LOCAL_USER, OUR_USER = "bench-local", "u0"
+PAM_UNIX = "pam_unix, yescrypt"
 
 
 def _authenticate(module, user, pause):
@@ -21,13 +22,21 @@ def measure(effort, daemon, report):
     daemon.ctl("user", "passwd", OUR_USER, "--password-stdin", input=PASSWORD)
     run("useradd", LOCAL_USER)
     run("chpasswd", "--crypt-method", "YESCRYPT", input=f"{LOCAL_USER}:{PASSWORD}\n")
-    # The two share each long pause. Going first, on the coldest machine, is the worse place.
-    ours = "pam_rbac.so", OUR_USER, effort.idle_seconds
-    theirs = "pam_unix.so", LOCAL_USER, effort.idle_seconds / 6
-    times = medians(min(effort.rounds, 3), {
-        "pam-rbac, argon2id": functools.partial(_authenticate, *ours),
-        "pam_unix, yescrypt": functools.partial(_authenticate, *theirs)})
-    ours, theirs = times.values()
-    report.add(f"`pam_authenticate` after {effort.idle_seconds:g} idle seconds", ours, 1.1,
-               "pam_unix, yescrypt", theirs)
-    report.chart["Check a password"] = times
+    # All share each long pause. Going first, on the coldest machine, is the worst place.
+    pause = effort.idle_seconds / 6
+    times = medians(min(effort.rounds, 5), {
+        "ours": functools.partial(_authenticate, "pam_rbac.so", OUR_USER, effort.idle_seconds),
+        "again": functools.partial(_authenticate, "pam_rbac.so", OUR_USER, 0),
+        PAM_UNIX: functools.partial(_authenticate, "pam_unix.so", LOCAL_USER, pause),
+        "fresh": functools.partial(probe, "argon2", "fresh", pause),
+        "kept": functools.partial(probe, "argon2", "kept", pause)})
+
+    what = f"`pam_authenticate` after {effort.idle_seconds:g} idle seconds"
+    report.add(what, times["ours"], 1.1, PAM_UNIX, times[PAM_UNIX])
+    report.add(what, times["ours"], None, "libargon2 alone", times["fresh"])
+    report.add(what, times["ours"], None, "the same, memory kept", times["kept"])
+    report.add("`pam_authenticate` straight after another", times["again"], None, PAM_UNIX,
+               times[PAM_UNIX])
+    report.chart["Check a password"] = {
+        "pam-rbac, argon2id": times["ours"], "libargon2 alone": times["fresh"],
+        PAM_UNIX: times[PAM_UNIX]}

@@ -6,7 +6,8 @@ from . import peers
 from .report import format_time, table
 from .rig import medians, probe, write_lines
 
-LOOKUPS = ["getpwnam_r", "getpwuid_r", "getgrouplist", "miss"]
+HITS = ["getpwnam_r", "getpwuid_r", "getgrouplist"]
+LOOKUPS = [*HITS, "miss"]
 OPERATIONS = [*LOOKUPS, "first", "enumerate"]
 OURS, FLOOR = "pam-rbac", "a module that does nothing"
 FILES, DB, SSSD, NSCD = "files", "libnss-db", "sssd, hot keys", "nscd, hot keys"
@@ -46,15 +47,17 @@ def _measure_all(effort, dataset):
     floor = {FLOOR: (peers.with_nss_source("nothing"), "trust")}
     files = {FILES: (peers.with_nss_source("files", accounts), "check")}
     db = {DB: (peers.with_nss_source("db"), "check")}
-    prober.measure(ours | floor, [*LOOKUPS, "first"], effort.rounds)
+    caches = {SSSD: (peers.with_nss_source("sss"), "warm"),
+              # With no other source, every answer is nscd's own.
+              NSCD: (peers.with_nss_source("nothing", sees_nscd=True), "warm")}
+    with peers.sssd(), peers.nscd():
+        prober.measure(ours | floor | caches, [*HITS, "first"], effort.rounds)
+        # Only once: in a second round they would remember the missing names.
+        prober.measure(caches, ["miss"], 1)
+    prober.measure(ours | floor, ["miss"], effort.rounds)
     prober.measure(files | db, [*LOOKUPS, "first"], 1)
     # libnss-db would take minutes to enumerate.
     prober.measure(ours | files, ["enumerate"], effort.rounds)
-    with peers.sssd():
-        prober.measure({SSSD: (peers.with_nss_source("sss"), "warm")}, [*LOOKUPS, "first"], 1)
-    with peers.nscd():
-        # With no other source, every answer is nscd's own.
-        prober.measure({NSCD: (peers.with_nss_source("nothing"), "warm")}, [*LOOKUPS, "first"], 1)
     return prober.times
 
 

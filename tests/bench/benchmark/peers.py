@@ -26,6 +26,7 @@ suggested-size {0} 200003
 max-db-size {0} 268435456
 shared {0} yes
 persistent {0} no"""
+NSCD_FOLDER = Path("/run/nscd")
 POLKIT_ACTION = "org.example.bench.read"
 POLKIT_POLICY = f"""<?xml version="1.0"?>
 <policyconfig><action id="{POLKIT_ACTION}"><description>Read</description><message>Read</message>
@@ -37,9 +38,12 @@ POLKIT_RULE = f"""polkit.addRule(function(action, subject) {{
 """
 
 
-def with_nss_source(source, accounts=None):
+def with_nss_source(source, accounts=None, sees_nscd=False):
     """A command prefix under which glibc asks `source` alone, and `files` reads `accounts`."""
     mounts = {"/etc/nsswitch.conf": write_lines([f"passwd: {source}", f"group: {source}"])}
+    NSCD_FOLDER.mkdir(exist_ok=True)
+    if not sees_nscd:
+        mounts[NSCD_FOLDER] = scratch_folder()  # glibc would ask it before any source.
     if accounts:
         mounts |= {"/etc/passwd": accounts / "passwd", "/etc/group": accounts / "group"}
     script = "".join(f"mount --bind {file} {target} && " for target, file in mounts.items())
@@ -55,6 +59,8 @@ def install_name_sources(dataset):
         "/var/lib/misc/group.db", timeout=PATIENCE)
     run("gcc", "-O2", "-shared", "-fPIC", "-o", LIBDIR / "libnss_nothing.so.2",
         PROBES / "nss_nothing.c")
+    # As after any installation. The loader searches folder by folder for a module not in its cache.
+    run("ldconfig")
     return accounts
 
 
@@ -78,8 +84,8 @@ def sssd():
 
 def nscd():
     write_lines(map(NSCD_CONFIG.format, ("passwd", "group")), "/etc/nscd.conf")
-    Path("/run/nscd").mkdir(exist_ok=True)
-    return _running("/run/nscd/socket", *with_nss_source("db"), "nscd", "--foreground")
+    return _running(NSCD_FOLDER / "socket", *with_nss_source("db", sees_nscd=True),
+                    "nscd", "--foreground")
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ from .dataset import Dataset
 
 PROBES = SOURCE / "tests/bench/probes"
 PROBE_LIBRARIES = {"queries": ["-lrbac"], "polkit": ["-lsystemd"], "libjwt": ["-ljwt"],
-                   "authenticate": ["-lpam"], "names": []}
+                   "authenticate": ["-lpam"], "argon2": ["-largon2"], "names": []}
 PATIENCE = 1800
 
 
