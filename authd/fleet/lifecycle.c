@@ -213,7 +213,7 @@ int fleet_remove(const char *name, const struct audit_origin *origin, struct err
     if (r >= 0)
         r = fleet_write_roster(&request, error);
     if (r >= 0)
-        etcd_discard_folder(path_format(PATH_MAIL "%s/", name).text);
+        etcd_discard_folder(path_of_mailbox(name).text);
     return r;
 }
 

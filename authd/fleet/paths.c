@@ -57,3 +57,8 @@ struct path path_of_report(const char *host)
 {
     return path_format(PATH_REPORTS "%s", host);
 }
+
+struct path path_of_mailbox(const char *host)
+{
+    return path_format(PATH_MAIL "%s/", host);
+}

@@ -35,3 +35,4 @@ uint64_t path_revision(const char *path, const char *folder);
 struct path path_of_parts(const struct envelope *envelope);
 struct path path_of_grants(const struct key_id *id);
 struct path path_of_report(const char *host);
+struct path path_of_mailbox(const char *host);

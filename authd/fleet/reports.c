@@ -42,7 +42,7 @@ static int commit_report(struct etcd_txn *txn, struct error *error)
 static void look_around(struct etcd_txn *txn, const struct membership *self, int most_mail)
 {
     etcd_get(txn, PATH_HEAD);
-    etcd_list(txn, path_format(PATH_MAIL "%s/", self->name).text, NULL, most_mail);
+    etcd_list(txn, path_of_mailbox(self->name).text, NULL, most_mail);
 }
 
 int report_renew(struct etcd_txn *txn, const struct membership *self, int most_mail,
