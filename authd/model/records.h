@@ -60,6 +60,7 @@ struct user {
     bool disabled;
     bool upstream_disabled; /* by its directory; kept apart so that a sync undoes no admin's act */
     bool must_change_password;
+    bool protected; /* has rights that we cannot see, so only root may take it over */
     int64_t expires;
     struct symbols groups;
     struct symbols upstream_groups; /* from claims; they count until upstream_until, if set */

@@ -75,6 +75,7 @@ static const struct field user_fields[] = {
     {AT(upstream_groups, FIELD_NAMES), FIELD_MANAGED | FIELD_REFERS,
      NAME(KIND_GROUP, check_account_name)},
     {AT(upstream_until, FIELD_TIME), .flags = FIELD_MANAGED},
+    {AT(protected, FIELD_FLAG), .flags = 0},
 };
 
 #undef RECORD
