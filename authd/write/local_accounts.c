@@ -9,6 +9,11 @@
 
 #define FIRST_LINE_SIZE 4096
 
+enum {
+    PASSWD_FILE,
+    GROUP_FILE
+};
+
 struct local_name {
     char *name;
     unsigned uses;
@@ -20,6 +25,13 @@ struct local_account {
     enum local_use use;
 };
 
+/* That the group accounts[index] lists `member`, or else has the gid `gid`. */
+struct local_membership {
+    char *member;
+    uint32_t gid;
+    size_t index;
+};
+
 struct local_file {
     const char *path;
     int (*read_entry)(struct local_file *file, FILE *stream, char *line, size_t size);
@@ -27,6 +39,7 @@ struct local_file {
     VECTOR(struct local_name) names;
     VECTOR(uint32_t) ids;
     VECTOR(struct local_account) accounts;
+    VECTOR(struct local_membership) memberships;
 };
 
 static void add_name(struct local_file *file, const char *name, unsigned uses)
@@ -59,8 +72,13 @@ static int read_group(struct local_file *file, FILE *stream, char *line, size_t 
     if (r < 0)
         return r;
     add_name(file, group.gr_name, LOCAL_GROUP);
-    for (char **member = group.gr_mem; *member; member++)
+    VECTOR_PUSH(&file->memberships,
+                (struct local_membership){NULL, group.gr_gid, file->accounts.count});
+    for (char **member = group.gr_mem; *member; member++) {
         add_name(file, *member, LOCAL_MEMBER);
+        VECTOR_PUSH(&file->memberships,
+                    (struct local_membership){xstrdup(*member), 0, file->accounts.count});
+    }
     VECTOR_PUSH(&file->ids, group.gr_gid);
     VECTOR_PUSH(&file->accounts,
                 (struct local_account){xstrdup(group.gr_name), group.gr_gid, LOCAL_GROUP});
@@ -70,8 +88,8 @@ static int read_group(struct local_file *file, FILE *stream, char *line, size_t 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static unsigned generation;
 static struct local_file files[] = {
-    {"/etc/passwd", .read_entry = read_user},
-    {"/etc/group", .read_entry = read_group},
+    [PASSWD_FILE] = {"/etc/passwd", .read_entry = read_user},
+    [GROUP_FILE] = {"/etc/group", .read_entry = read_group},
 };
 
 static int compare_names(const void *a, const void *b)
@@ -86,6 +104,16 @@ static int compare_ids(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
+static int compare_memberships(const void *a, const void *b)
+{
+    const struct local_membership *left = a, *right = b;
+
+    int order = strcmp(left->member ?: "", right->member ?: "");
+    if (order == 0)
+        order = compare_ids(&left->gid, &right->gid);
+    return order != 0 ? order : (left->index > right->index) - (left->index < right->index);
+}
+
 static void sort_and_merge(struct local_file *file)
 {
     struct local_name *names = file->names.items;
@@ -94,6 +122,9 @@ static void sort_and_merge(struct local_file *file)
     if (file->names.count == 0)
         return;
     qsort(file->ids.items, file->ids.count, sizeof(uint32_t), compare_ids);
+    if (file->memberships.count > 0)
+        qsort(file->memberships.items, file->memberships.count, sizeof(struct local_membership),
+              compare_memberships);
     qsort(names, file->names.count, sizeof(*names), compare_names);
     for (size_t i = 1; i < file->names.count; i++) {
         if (compare_names(&names[kept], &names[i]) != 0) {
@@ -116,7 +147,9 @@ static int read_entries(struct local_file *file, FILE *stream)
         free(file->names.items[i].name);
     for (size_t i = 0; i < file->accounts.count; i++)
         free(file->accounts.items[i].name);
-    file->names.count = file->ids.count = file->accounts.count = 0;
+    for (size_t i = 0; i < file->memberships.count; i++)
+        free(file->memberships.items[i].member);
+    file->names.count = file->ids.count = file->accounts.count = file->memberships.count = 0;
 
     /* After ERANGE the stream is back at the start of the line. */
     while ((r = file->read_entry(file, stream, line, size)) == 0 || r == -ERANGE)
@@ -194,6 +227,41 @@ void local_accounts_each(local_visitor *visit, void *context)
             const struct local_account *account = &files[i].accounts.items[k];
             visit(account->name, account->id, account->use, context);
         }
+    pthread_mutex_unlock(&lock);
+}
+
+/* The position of the first membership that does not come before `wanted`. */
+static size_t seek_membership(struct local_membership wanted)
+{
+    size_t low = 0, high = files[GROUP_FILE].memberships.count;
+
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (compare_memberships(&files[GROUP_FILE].memberships.items[middle], &wanted) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+void local_groups_of(const char *name, uint32_t primary_gid, local_visitor *visit, void *context)
+{
+    const struct local_membership keys[] = {{NULL, primary_gid, 0}, {(char *)name, 0, 0}};
+    const struct local_file *file = &files[GROUP_FILE];
+
+    pthread_mutex_lock(&lock);
+    for (size_t k = 0; k < ARRAY_SIZE(keys); k++) {
+        struct local_membership last = keys[k];
+        last.index = SIZE_MAX;
+
+        for (size_t i = seek_membership(keys[k]), end = seek_membership(last); i < end; i++) {
+            const struct local_account *group =
+                &file->accounts.items[file->memberships.items[i].index];
+            if (!keys[k].member || group->id != primary_gid)
+                visit(group->name, group->id, LOCAL_GROUP, context);
+        }
+    }
     pthread_mutex_unlock(&lock);
 }
 

@@ -28,6 +28,8 @@ unsigned local_accounts_generation(void);
 /* `use` is LOCAL_USER or LOCAL_GROUP. It must call nothing in this file. */
 typedef void local_visitor(const char *name, uint32_t id, enum local_use use, void *context);
 void local_accounts_each(local_visitor *visit, void *context);
+/* Each entry of /etc/group that has the gid `primary_gid` or lists `name`. */
+void local_groups_of(const char *name, uint32_t primary_gid, local_visitor *visit, void *context);
 
 /* Below 1000 are system accounts; 61184-65535 are systemd's dynamic users, and nobody. */
 static inline bool id_is_for_people(uint32_t id)
