@@ -1,15 +1,19 @@
 """The real sshd, login, su, sudo, passwd and cron, on Debian's stacks with the shipped profile."""
 
 import contextlib
+import itertools
 import re
 from pathlib import Path
 
 import jwt
 import pytest
 from harness import PASSWORD, Host, run, terminal, wait_until
+from harness.host import SHADOW_STATES, import_local_users, set_shadow_state
 
 NEW_PASSWORD = "quartz meadow 93 violin"
+OLD_PASSWORD = "left behind 58 in shadow"
 REFUSED = 255
+uids = itertools.count(4000)
 
 
 @pytest.fixture(scope="module")
@@ -174,6 +178,108 @@ def test_the_account_phase_alone_stops_a_disabled_user(host, spawn, syslog):
     syslog.wait_for("pam_rbac(cron:account): access refused for dora")
     wait_until(Path("/tmp/cron-alice").exists, "the other user's job")
     assert not Path("/tmp/cron-dora").exists()
+
+
+def import_user(host, name):
+    """Its local entry stays, with a password of its own."""
+    host.add_local_user(name, "--uid", next(uids))
+    import_local_users(host.daemon, name)
+    host.set_local_password(name, OLD_PASSWORD)
+    return host.authorize_key(name)
+
+
+@pytest.mark.parametrize("state", SHADOW_STATES)
+def test_the_shadow_entry_of_an_imported_user_counts_for_nothing(host, spawn, syslog, state):
+    name = f"was-{state}"
+    key = import_user(host, name)
+    set_shadow_state(name, state)
+    shadow = Path("/etc/shadow").read_text()
+    job = Path("/tmp", name)
+    Path("/etc/cron.d/test").write_text(f"@reboot {name} touch {job}\n")
+
+    def start_cron():
+        Path("/run/crond.reboot").unlink(missing_ok=True)
+        return spawn("cron", "-f")
+
+    def console(password):
+        session = terminal("login", name)
+        session.answer("Password: ", password)
+        return session
+
+    def su(password, **options):
+        return run("su", name, "-c", "true", user="bob", input=f"{password}\n", **options)
+
+    host.ssh(name, key=key)
+    assert len(host.ssh(name, answers=[PASSWORD]).prompts) == 1
+    session = console(PASSWORD)
+    session.answer(r"\$ ", "exit")
+    assert session.finish() == 0
+    su(PASSWORD)
+    for password in OLD_PASSWORD, "":
+        assert "Authentication failure" in su(password, status=1).stderr
+    run("sudo", "-n", "true", user=name)
+    cron = start_cron()
+    wait_until(job.exists, "the job")
+    cron.stop()
+    job.unlink()
+    passwd(user=name, answers=[PASSWORD] + [NEW_PASSWORD] * 2)
+    su(NEW_PASSWORD)
+    run("chpasswd", input=f"{name}:{PASSWORD}\n")
+    assert Path("/etc/shadow").read_text() == shadow
+
+    host.daemon.ctl("rule", "add", "deny", name, "--permission", "login:*")
+    changes = [OLD_PASSWORD] + [NEW_PASSWORD] * 2
+    assert "not permitted" in host.ssh(name, key=key, status=REFUSED).stderr
+    assert len(host.ssh(name, answers=[PASSWORD, *changes], status=REFUSED).prompts) == 1
+    session = console(PASSWORD)
+    assert session.finish() == 1 and "not permitted" in session.before
+    refusal = su(PASSWORD, status=1)
+    assert "not permitted" in refusal.stdout + refusal.stderr
+    run("sudo", "-n", "true", user=name, status=1)
+    start_cron()
+    for service in "sudo", "cron":
+        syslog.wait_for(f"pam_rbac({service}:account): access refused for {name}")
+    assert not job.exists()
+
+
+@pytest.mark.parametrize("state, verdict", [
+    ("due", "new one required"), ("expired", "has expired"), ("inactive", "has expired")])
+def test_the_shadow_entry_of_a_local_user_still_counts(host, state, verdict):
+    set_shadow_state("lars", state)
+    try:
+        result = host.pamtester("login", "lars", "acct_mgmt", status=1)
+    finally:
+        set_shadow_state("lars", "current")
+    assert verdict in result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("due", [False, True])
+def test_account_modules_after_ours_are_still_asked(host, scratch, due):
+    name = f"gated-{int(due)}"
+    host.daemon.add_user(name)
+    host.daemon.http("PATCH", f"/v1/users/{name}", {"must_change_password": due}, status=200)
+    rules = scratch / "access.conf"
+    host.pam_service("gated", "@include common-account",
+                     f"account required pam_access.so accessfile={rules}")
+    rules.write_text("+:ALL:ALL\n")
+    result = host.pamtester("gated", name, "acct_mgmt", status=int(due))
+    assert ("new one required" in result.stderr) == due
+    host.pamtester("gated", "lars", "acct_mgmt")
+    rules.write_text("-:ALL:ALL\n")
+    for user in name, "lars":
+        assert "Permission denied" in host.pamtester("gated", user, "acct_mgmt", status=1).stderr
+
+
+def test_pam_auth_update_recognises_the_stacks_that_it_made_from_the_profile(host):
+    """It does not if a control has two jumps, and then no package can change them again."""
+    stacks = {path: path.read_text() for path in Path("/etc/pam.d").glob("common-*")}
+    try:
+        result = run("pam-auth-update", "--package", env={"DEBIAN_FRONTEND": "noninteractive"})
+        assert "Local modifications" not in result.stderr
+        assert Path("/etc/pam.d/common-account").read_text() in stacks.values()
+    finally:
+        for path, text in stacks.items():
+            path.write_text(text)
 
 
 @pytest.mark.parametrize("fault, remedy", [("freeze", "thaw"), ("kill", "start")])

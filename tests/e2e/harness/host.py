@@ -3,6 +3,7 @@
 import functools
 import re
 import shutil
+import time
 from pathlib import Path
 
 from .daemon import PASSWORD
@@ -14,6 +15,19 @@ from .tree import SOURCE
 RESTORED = ["/etc/pam.d/*", "/etc/sudoers.d/*", "/etc/ssh/sshd_config.d/*", "/etc/cron.d/*",
             "/etc/rbac/*", "/etc/nsswitch.conf", "/etc/passwd", "/etc/shadow", "/etc/group",
             "/etc/gshadow", "/etc/ssh/sshd_config", "/var/lib/pam/*"]
+# The fields of a line in /etc/shadow after the name, or None for no line.
+SHADOW_STATES = {
+    "current": "{hash}:{today}:0:99999:7:::",
+    "due": "{hash}:0:0:99999:7:::",
+    "aged": "{hash}:1:0:30:7:::",
+    "inactive": "{hash}:1:0:30:7:5::",
+    "expired": "{hash}:{today}:0:99999:7::1:",
+    "too-young": "{hash}:{today}:9999:99999:7:::",
+    "locked": "!{hash}:{today}:0:99999:7:::",
+    "empty": ":{today}:0:99999:7:::",
+    "empty-due": ":0:0:99999:7:::",
+    "missing": None,
+}
 
 
 def _restored_files():
@@ -45,6 +59,21 @@ def add_local_user(name, *useradd_flags, password=PASSWORD):
 def set_local_password(name, password=PASSWORD):
     cheap_hash = run("openssl", "passwd", "-6", "-stdin", input=password).stdout
     run("chpasswd", "--encrypted", input=f"{name}:{cheap_hash}")
+
+
+def set_shadow_state(name, state):
+    path, fields = Path("/etc/shadow"), SHADOW_STATES[state]
+    line = re.search(rf"^{name}:([^:]*):.*\n", path.read_text(), re.MULTILINE)
+    entry = fields and fields.format(hash=line[1], today=int(time.time() // 86400))
+    path.write_text(line.string.replace(line[0], f"{name}:{entry}\n" if entry else ""))
+
+
+def import_local_users(daemon, *names):
+    """Import these users from this host's own files, and nobody else."""
+    entries = [line.split(":") for line in Path("/etc/passwd").read_text().splitlines()]
+    others = [entry[0] for entry in entries
+              if 1000 <= int(entry[2]) < 61184 and entry[0] not in names]
+    daemon.ctl("import", "passwd", *(word for name in others for word in ("--exclude", name)))
 
 
 @functools.cache
