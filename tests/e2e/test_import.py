@@ -4,6 +4,7 @@ import base64
 import ctypes
 import itertools
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -274,3 +275,10 @@ def test_the_route_refuses_a_wrong_shape(shared, body):
 def test_an_empty_store_asks_for_init(empty_daemon, scratch):
     result = import_passwd(empty_daemon, scratch, "x:x:5001:5001::/home/x:/bin/sh\n", status=3)
     assert "rbacctl init" in result.stderr
+
+
+def test_root_marks_an_account_as_protected(shared):
+    shared.add_user("keeper", "--protected")
+    assert re.search(r"^Protected: +yes$", shared.ctl("user", "show", "keeper").stdout, re.M)
+    shared.ctl("user", "set", "keeper", "--no-protected")
+    assert not show(shared, "keeper").get("protected")

@@ -179,6 +179,8 @@ static int run_disable(const struct invocation *invocation, struct error *error)
         {"expires", OPTION_TIME, "TIME", "When the account ends, or 'never'", .field = "expires"}, \
         {"must-change-password", OPTION_SWITCH, .help = "Demand a new password at the next login", \
          .field = "must_change_password"},                                                         \
+        {"protected", OPTION_SWITCH, .help = "Let only root change the account (root only)",       \
+         .field = "protected"},                                                                    \
         DAYS("password-min-days", "password_min_days", "Least time between two password changes"), \
         DAYS("password-max-days", "password_max_days", "Demand a new password after this long"),   \
         DAYS("password-warn-days", "password_warn_days", "Warn this long before that"),            \
