@@ -1,9 +1,12 @@
 #include "common/text.h"
 
 #include <iconv.h>
+#include <locale.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <strings.h>
 #include <sys/param.h>
+#include <wctype.h>
 
 #define LONGEST_SUGGESTION 64
 
@@ -46,6 +49,45 @@ static size_t decode_character(const char *text, uint32_t *ret)
         return 0;
     *ret = point;
     return size;
+}
+
+static void append_character(struct buffer *buffer, uint32_t point)
+{
+    size_t size = point < 0x80 ? 1 : point < 0x800 ? 2 : point < 0x10000 ? 3 : 4;
+    unsigned char bytes[4];
+
+    for (size_t i = size - 1; i > 0; i--, point >>= 6)
+        bytes[i] = 0x80 | (point & 0x3f);
+    bytes[0] = (unsigned char)(size == 1 ? point : 0xff00U >> size | point);
+    buffer_append(buffer, bytes, size);
+}
+
+static locale_t unicode_locale;
+
+static void load_unicode_locale(void)
+{
+    unicode_locale =
+        newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL) ?: newlocale(LC_CTYPE_MASK, "C", NULL);
+}
+
+char *text_fold_unicode(const char *text)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    struct buffer folded = {0};
+
+    pthread_once(&once, load_unicode_locale);
+    while (*text) {
+        uint32_t point;
+        size_t size = decode_character(text, &point);
+        /* By way of the capital, since the long s and the final sigma are lower case already. */
+        if (size > 0)
+            append_character(&folded,
+                             towlower_l(towupper_l(point, unicode_locale), unicode_locale));
+        else
+            buffer_append(&folded, text, 1);
+        text += MAX(size, 1);
+    }
+    return buffer_take(&folded);
 }
 
 static size_t printable_size(const char *text)

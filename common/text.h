@@ -23,6 +23,8 @@ static inline const char *text_after(const char *text, const char *prefix)
 bool text_copy(char *target, size_t capacity, const char *text);
 /* Lower-cases ASCII letters in place. */
 void text_fold(char *text);
+/* A copy in which letters of any script that differ only in case are the same. */
+char *text_fold_unicode(const char *text);
 
 /* Valid UTF-8 with no control character and no bidirectional override. */
 bool text_is_printable(const char *text);

@@ -118,6 +118,13 @@ static symbol email_name(const char *email)
     return symbol_intern(KIND_EMAIL, folded);
 }
 
+static symbol folded_path_name(const char *path)
+{
+    CLEANUP(freep) char *folded = text_fold_unicode(path);
+
+    return symbol_intern(KIND_FOLDED_PATH, folded);
+}
+
 static symbol id_name(uint32_t id)
 {
     char text[sizeof("4294967295")];
@@ -161,6 +168,7 @@ static void find_anchors(const struct record *record, struct anchor ret[static M
         ret[0].on = ((const struct api_key *)any)->service;
     } else if (record->kind == KIND_ROUTE) {
         ret[0].on = ((const struct route *)any)->prefix;
+        ret[1].on = folded_path_name(symbol_text(ret[0].on));
     }
 }
 

@@ -36,6 +36,7 @@ enum kind {
     KIND_EXTERNAL_ID, /* the user */
     KIND_UNIX_USER,   /* the service that is bound to it */
     KIND_PATH,        /* the routes with that prefix */
+    KIND_FOLDED_PATH, /* the routes with that prefix in any case; see text_fold_unicode() */
 };
 
 /* Interned by symbols_setup(). */

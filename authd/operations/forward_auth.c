@@ -55,7 +55,7 @@ int forward_auth(struct call *call)
 {
     const char *token = call->token ? call->token : call_cookie(call, "rbac_token");
     const char *method, *uri, *tenant = NULL;
-    struct route_match match;
+    CLEANUP(route_match_free) struct route_match match = {0};
     struct bearer bearer;
 
     int r = need_header(call, "X-Original-Method", &method);
@@ -71,14 +71,14 @@ int forward_auth(struct call *call)
         bearer.subject = 0;
 
     /* The normal reading's route comes last, so that its tenant is the one reported. */
-    for (size_t i = match.count; i-- > 0 && r >= 0;) {
-        if (match.routes[i]->open)
+    for (size_t i = match.routes.count; i-- > 0 && r >= 0;) {
+        if (match.routes.items[i]->open)
             continue;
         if (!bearer.subject)
             return error_set_reason(
                 &call->error, -ENOKEY, token ? "invalid_token" : "no_token",
                 "this route takes a valid bearer token or the cookie rbac_token");
-        r = pass_route(call, match.routes[i], token, &tenant);
+        r = pass_route(call, match.routes.items[i], token, &tenant);
     }
     if (r < 0)
         return r;

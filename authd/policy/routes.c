@@ -1,35 +1,20 @@
 #include "authd/policy/routes.h"
 
+#include <sys/param.h>
+
+#include "authd/model/symbol_set.h"
 #include "common/text.h"
 
-#define ROUTE_PREFIX_MAX_SIZE 255
+/* A prefix has up to 255 bytes, and a letter's other case may take three times as many. */
+#define LONGEST_SPELLING (3 * 255)
 
-struct prefix {
-    struct links routes;
-    size_t size; /* 0 if no route has the path */
-};
-
-static struct prefix longest_prefix(const struct model *model, const char *path)
+/* A shorter prefix never makes up for a method that a longer one lacks. */
+static const struct route *route_for(const struct model *model, symbol prefix, const char *method)
 {
-    size_t whole = strlen(path);
+    struct links routes = model_links(model, prefix, KIND_ROUTE);
 
-    for (size_t size = whole < ROUTE_PREFIX_MAX_SIZE ? whole : ROUTE_PREFIX_MAX_SIZE; size > 0;
-         size--) {
-        if (size < whole && path[size] != '/' && path[size - 1] != '/')
-            continue;
-        struct links routes =
-            model_links(model, symbol_find_sized(KIND_PATH, path, size), KIND_ROUTE);
-        if (routes.count > 0)
-            return (struct prefix){routes, size};
-    }
-    return (struct prefix){0};
-}
-
-/* A shorter prefix never makes up for a method that the longest one lacks. */
-static const struct route *route_for(struct prefix prefix, const char *method)
-{
-    for (size_t i = 0; i < prefix.routes.count; i++) {
-        const struct route *route = (const void *)prefix.routes.items[i].record;
+    for (size_t i = 0; i < routes.count; i++) {
+        const struct route *route = (const void *)routes.items[i].record;
         for (size_t j = 0; j < route->methods.count; j++)
             if (text_equal(route->methods.items[j], method))
                 return route;
@@ -37,39 +22,75 @@ static const struct route *route_for(struct prefix prefix, const char *method)
     return NULL;
 }
 
-static void add_route(struct route_match *match, const struct route *route)
+/*
+ * Adds the longest prefix that the path has as it is spelled, and then those at least as long that
+ * it has in another case. Returns whether there was one of the first kind.
+ */
+static bool add_prefixes(const struct model *model, const char *path, struct symbol_set *prefixes)
 {
-    for (size_t i = 0; i < match->count; i++)
-        if (match->routes[i] == route)
-            return;
-    match->routes[match->count++] = route;
+    CLEANUP(symbol_set_free) struct symbol_set in_any_case = {0};
+    size_t whole = strlen(path);
+    symbol exact = 0;
+
+    for (size_t size = MIN(whole, LONGEST_SPELLING); size > 0 && !exact; size--) {
+        if (size < whole && path[size] != '/' && path[size - 1] != '/')
+            continue;
+
+        CLEANUP(freep) char *spelled = xstrndup(path, size);
+        CLEANUP(freep) char *folded = text_fold_unicode(spelled);
+        struct links routes = model_links(model, symbol_find(KIND_FOLDED_PATH, folded), KIND_ROUTE);
+        for (size_t i = 0; i < routes.count; i++) {
+            symbol prefix = ((const struct route *)routes.items[i].record)->prefix;
+            if (text_equal(symbol_text(prefix), spelled))
+                exact = prefix;
+            symbol_set_add(&in_any_case, prefix);
+        }
+    }
+    if (exact)
+        symbol_set_add(prefixes, exact);
+    for (size_t i = 0; i < in_any_case.count; i++)
+        symbol_set_add(prefixes, in_any_case.items[i]);
+    return exact != 0;
+}
+
+static bool has_parent_segment(const char *path)
+{
+    CLEANUP(freep) char *closed = xasprintf("%s/", path);
+
+    return strstr(closed, "/../") != NULL;
+}
+
+static int refuse(const char *method, const char *path, struct error *error)
+{
+    return error_set_reason(error, -EACCES, "no_route", "no route lists %.20s %.200s", method,
+                            path);
 }
 
 int routes_match(const struct model *model, const char *method, const char *uri,
                  struct route_match *ret, struct error *error)
 {
-    struct route_match match = {0};
-    struct uri_path path;
-    size_t normal_size = 0;
+    CLEANUP(symbol_set_free) struct symbol_set prefixes = {0};
+    CLEANUP(uri_path_free) struct uri_path path = {0};
 
     if (uri_read(uri, &path, error) < 0)
         return -EACCES;
-
-    for (enum uri_reading reading = URI_NORMAL; reading < URI_READING_COUNT; reading++) {
-        struct prefix prefix = longest_prefix(model, path.readings[reading]);
-
-        /* The other readings only add the demands of a route that the normal one slips past. */
-        if (reading == URI_NORMAL)
-            normal_size = prefix.size;
-        else if (prefix.size <= (reading == URI_LITERAL ? 0 : normal_size))
-            continue;
-
-        const struct route *route = route_for(prefix, method);
-        if (!route)
-            return error_set_reason(error, -EACCES, "no_route", "no route lists %.20s %.200s",
-                                    method, path.readings[reading]);
-        add_route(&match, route);
+    for (size_t i = 0; i < path.readings.count; i++) {
+        const char *reading = path.readings.items[i];
+        /* A path without a route is closed, and /unlisted/../docs must not open it. */
+        if (!add_prefixes(model, reading, &prefixes) && (i == 0 || has_parent_segment(reading)))
+            return refuse(method, reading, error);
     }
-    *ret = match;
+    for (size_t i = 0; i < prefixes.count; i++) {
+        const struct route *route = route_for(model, prefixes.items[i], method);
+        if (!route)
+            return refuse(method, i == 0 ? path.readings.items[0] : symbol_text(prefixes.items[i]),
+                          error);
+        VECTOR_PUSH(&ret->routes, route);
+    }
     return 0;
+}
+
+void route_match_free(struct route_match *match)
+{
+    free(match->routes.items);
 }

@@ -5,11 +5,15 @@
 #include "authd/policy/uri.h"
 #include "common/error.h"
 
-/* All must let the request pass. The first is that of the normal reading, and is mostly alone. */
+/*
+ * All must let the request pass. The first is that of the normal reading, and is mostly alone.
+ * Starts zeroed; release with route_match_free().
+ */
 struct route_match {
-    const struct route *routes[URI_READING_COUNT];
-    size_t count;
+    VECTOR(const struct route *) routes;
 };
+
+void route_match_free(struct route_match *match);
 
 /* -EACCES with the reason `no_route` or `invalid_uri`. */
 int routes_match(const struct model *model, const char *method, const char *uri,

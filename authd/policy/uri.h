@@ -5,24 +5,21 @@
 #pragma once
 
 #include "common/error.h"
+#include "common/memory.h"
 
 #define URI_PATH_MAX_SIZE 8192
+#define URI_MAX_READINGS 128
 
-enum uri_reading {
-    /* Decoded, without dot segments and empty segments, and so without a last slash. */
-    URI_NORMAL,
-    /* As a router that resolves nothing: %2F, dot segments and empty segments stay. */
-    URI_LITERAL,
-    /* The normal one, but without ;parameters and with a last slash if it had one. */
-    URI_BARE,
-    /* The bare one in lower case. */
-    URI_FOLDED,
-    URI_READING_COUNT,
-};
-
+/*
+ * The first reading is the normal one: decoded, without dot segments and empty segments, and so
+ * without a last slash. The others are what comes of doing any of these steps in any order:
+ * decoding a slash, a dot or a semicolon; dropping ;parameters; merging slashes; resolving dot
+ * segments; and dropping a last slash. An ordinary path has no other. Starts zeroed.
+ */
 struct uri_path {
-    char readings[URI_READING_COUNT][URI_PATH_MAX_SIZE + 1];
+    VECTOR(char *) readings;
 };
 
 /* Refuses what has no safe reading. The query is ignored. */
 int uri_read(const char *uri, struct uri_path *ret, struct error *error);
+void uri_path_free(struct uri_path *path);

@@ -1,10 +1,15 @@
 """Routes, with the shipped nginx.conf in a real nginx before a real web server."""
 
 import contextlib
+import functools
 import http.client
 import http.server
+import itertools
 import json
+import random
+import re
 import threading
+import urllib.parse
 
 import pytest
 from harness import PASSWORD, SOURCE, Service, free_port
@@ -26,6 +31,10 @@ MORE = {
                {"prefix": "/site/drafts/", "methods": ["GET"], "role": "admin"},
                {"prefix": "/site/upload", "methods": ["POST"], "role": "admin"},
                {"prefix": "/site/café", "methods": ["GET"], "role": "admin"},
+               {"prefix": "/site/Secret", "methods": ["GET"], "role": "admin"},
+               {"prefix": "/site/Secret/Press", "methods": ["GET"], "open": True},
+               {"prefix": "/site/twin", "methods": ["GET"], "open": True},
+               {"prefix": "/site/Twin", "methods": ["GET"], "role": "admin"},
                {"prefix": "/acme", "methods": ["GET"], "permission": "doc:read", "tenant": "acme"},
                {"prefix": "/any", "methods": ["GET"], "permission": "doc:read", "tenant": "*"}]}
 
@@ -111,7 +120,10 @@ def test_each_row_of_the_request_table(site, user, method, uri, status):
     "//site/admin", "/site/./admin", "/site/x/../admin", "/site/x/%2E%2e/admin", "/site/%61dmin",
     "/site%2fadmin", "/site/x%2f..%2fadmin", "/site/admin;a=b", "/site/ADMIN",
     "/site/admin/..", "/site/admin/%2e%2e/x", "/site/admin/x%2f..%2f..", "/site/drafts/x",
-    "/site/caf%C3%A9",
+    "/site/caf%C3%A9", "/site/CAF%C3%89", "/site/ADMIN/..", "/site/DRAFTS/..", "/site/secret",
+    "/site/SECRET/x", "/site/%C5%BFecret", "/site/SECRET/Press", "/site/twin", "/site/admin;a/..",
+    "/site//ADMIN/..", "/site/admin%2f..", "/site/admin%3ba/..", "/site/x/../admin//..",
+    "/site/x/../admin/%2e%2e", "/site/a%2fb/../admin%2fx", "/site/x;%2fa/..%2fadmin",
 ])
 def test_no_spelling_of_a_closed_path_gets_in_by_the_open_one_above_it(site, uri):
     assert [site.fetch(user, "GET", uri)[0] for user in (None, "mia", "ada")] == [401, 403, 200]
@@ -120,6 +132,7 @@ def test_no_spelling_of_a_closed_path_gets_in_by_the_open_one_above_it(site, uri
 @pytest.mark.parametrize("uri", [
     "/site", "/site/", "/site/administrivia", "/site/drafts", "/site/x/admin", "/site?/admin",
     "/site/a%20b", "/site/100%25", "/site/a%2Fb", "/site/x;jsessionid=1", "/site/...",
+    "/site/Secret/Press", "/site/Secret/Press/Today.HTML", "/site/x/../y", "/site/secrets",
 ])
 def test_an_open_path_stays_open(site, uri):
     assert site.fetch(None, "GET", uri)[0] == 200
@@ -133,6 +146,42 @@ def test_an_open_path_stays_open(site, uri):
 def test_a_path_with_no_safe_reading_is_refused_to_anybody(site, uri):
     reply = ask(site, uri, "ada")
     assert (reply.status, reply.json["reason"]) == (403, "invalid_uri")
+
+
+@pytest.mark.parametrize("uri", ["/unlisted/../site", "/unlisted/%2e%2e/site",
+                                 "/unlisted%2f..%2fsite"])
+def test_a_path_without_a_route_is_not_opened_by_dot_segments(site, uri):
+    reply = ask(site, uri, "ada")
+    assert (reply.status, reply.json["reason"]) == (403, "no_route")
+
+
+def resolve(path):
+    kept = []
+    for segment in path.split("/")[1:]:
+        if segment == "..":
+            kept = kept[:-1]
+        elif segment != ".":
+            kept.append(segment)
+    return "/" + "/".join(kept)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_chain_of_servers_reads_an_allowed_path_as_a_closed_one(site, seed):
+    chance, allowed = random.Random(seed), 0
+    habits = [resolve, urllib.parse.unquote, str.lower, lambda path: re.sub("/+", "/", path),
+              lambda path: re.sub(";[^/]*", "", path)]
+    chains = [chain for size in range(6) for chain in itertools.permutations(habits, size)]
+    for _ in range(300):
+        uri = "/site" + "".join(
+            chance.choice(["/", "/", "/", "//", "%2f"]) +
+            chance.choice(["x", "x", "admin", "ADMIN", "%61dmin", "secret", "..", "%2e%2e", "."]) +
+            chance.choice(["", "", "", ";a", "%3ba"]) for _ in range(chance.randint(1, 4)))
+        if ask(site, uri).status == 200:
+            allowed += 1
+            read = {functools.reduce(lambda path, habit: habit(path), chain, uri)
+                    for chain in chains}
+            assert not [path for path in read if re.match("/site/(admin|secret)(/|$)", path)], uri
+    assert allowed > 10
 
 
 def test_only_the_longest_prefix_says_which_methods_there_are(site):

@@ -17,19 +17,19 @@ static void check_plain(const char *path)
 static void check_stable(const char *normal)
 {
     CLEANUP(buffer_free) struct buffer encoded = {0};
-    static struct uri_path again;
+    CLEANUP(uri_path_free) struct uri_path again = {0};
     struct error error = {0};
 
     for (const char *next = normal; *next; next++)
         buffer_printf(&encoded, strchr("%?#", *next) ? "%%%02x" : "%c", *next);
     assert(uri_read(encoded.data, &again, &error) == 0);
-    assert(text_equal(again.readings[URI_NORMAL], normal));
+    assert(text_equal(again.readings.items[0], normal));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     CLEANUP(freep) char *uri = xstrndup((const char *)data, size);
-    static struct uri_path path;
+    CLEANUP(uri_path_free) struct uri_path path = {0};
     struct error error = {0};
 
     if (uri_read(uri, &path, &error) < 0) {
@@ -37,12 +37,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     }
 
-    const char *normal = path.readings[URI_NORMAL];
+    const char *normal = path.readings.items[0];
     check_plain(normal);
-    check_plain(path.readings[URI_BARE]);
-    check_plain(path.readings[URI_FOLDED]);
+    for (size_t i = 0; i < path.readings.count; i++)
+        assert(path.readings.items[i][0] == '/' && text_is_printable(path.readings.items[i]));
     assert(!normal[1] || normal[strlen(normal) - 1] != '/');
-    assert(!strchr(path.readings[URI_BARE], ';'));
     check_stable(normal);
     return 0;
 }
