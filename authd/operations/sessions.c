@@ -72,7 +72,7 @@ static int require_right_to_end(struct call *call, const struct user *user)
     int r = call_require_write(call, WRITE_PERMISSION, SYMBOL_DEFAULT_TENANT);
     if (r < 0 || !user || caller->root)
         return r;
-    return guard_account(call->model, caller->subject, user->name, &call->error);
+    return guard_closing(call->model, caller->subject, user->name, &call->error);
 }
 
 int handle_session_revoke(struct call *call)

@@ -8,7 +8,7 @@
 #include "common/error.h"
 
 /*
- * For each change that the actor asked for; `old` or `new` may be NULL. Demands rbac/KIND:write
+ * For each change that the actor asked for; `old` or `new` may be NULL. Requires rbac/KIND:write
  * where the record belongs, and every reserved permission that the change gives or takes away.
  */
 int guard_change(const struct model *before, const struct model *after, symbol actor,
@@ -18,10 +18,13 @@ int guard_outcome(const struct model *before, const struct model *after, symbol 
                   struct error *error);
 
 /*
- * For an operation that authorizes its own write, and has checked its own permission. Both refuse
- * if the user or service `account` holds a reserved permission that the actor does not.
+ * For an operation that acts on the user or service `account` outside a guarded write, and has
+ * checked its own permission. Each refuses if the account holds a reserved permission that the
+ * actor does not.
  */
-/* Before acting on an account: ending its sessions, clearing its failures. */
+/* Before ending its sessions. Only what it holds in `default` counts. */
+int guard_closing(const struct model *model, symbol actor, symbol account, struct error *error);
+/* Before clearing its failures. */
 int guard_account(const struct model *model, symbol actor, symbol account, struct error *error);
-/* Before changing how it signs in, which must also not outlast the actor's own term. */
+/* Before changing how it signs in. Its rights must also not outlast the actor's. */
 int guard_credentials(const struct model *model, symbol actor, symbol account, struct error *error);

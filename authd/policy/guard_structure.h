@@ -1,11 +1,13 @@
-/* The guard for records that name no one account, and so can reach many. `old` or `new` may be
- * NULL. */
+/*
+ * The guard for roles, catalogue entries, resources and rules, where one change can reach many
+ * accounts. `old` or `new` may be NULL.
+ */
 #pragma once
 
-#include "authd/policy/demands.h"
+#include "authd/policy/requirements.h"
 
-int guard_role(struct trial *trial, const struct role *old, const struct role *new);
-int guard_permission(struct trial *trial, const struct permission *old,
+int guard_role(struct guard *guard, const struct role *old, const struct role *new);
+int guard_permission(struct guard *guard, const struct permission *old,
                      const struct permission *new);
-int guard_resource(struct trial *trial, const struct resource *old, const struct resource *new);
-int guard_rule(struct trial *trial, const struct rule *old, const struct rule *new);
+int guard_resource(struct guard *guard, const struct resource *old, const struct resource *new);
+int guard_rule(struct guard *guard, const struct rule *old, const struct rule *new);

@@ -3,7 +3,7 @@
 #include "authd/credentials/totp.h"
 #include "authd/policy/evaluate.h"
 #include "authd/policy/patterns.h"
-#include "authd/policy/standing.h"
+#include "authd/policy/privileges.h"
 #include "common/settings/auth.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
@@ -67,7 +67,7 @@ static abilities abilities_of(const struct model *model, symbol name, int64_t no
 }
 
 struct census {
-    struct standing standing;
+    struct privileges privileges;
     struct symbol_set roles_seen, admin_roles, admin_groups;
     abilities found;
     symbol example;
@@ -75,7 +75,7 @@ struct census {
 
 static void census_free(struct census *census)
 {
-    standing_free(&census->standing);
+    privileges_free(&census->privileges);
     symbol_set_free(&census->roles_seen);
     symbol_set_free(&census->admin_roles);
     symbol_set_free(&census->admin_groups);
@@ -84,9 +84,9 @@ static void census_free(struct census *census)
 static bool is_admin_role(struct census *census, symbol role)
 {
     if (symbol_set_add(&census->roles_seen, role)) {
-        standing_collect(&census->standing, role, SYMBOL_DEFAULT_TENANT);
-        for (size_t i = 0; i < census->standing.powers.count; i++)
-            if (text_after(census->standing.powers.items[i].pattern, "rbac/"))
+        privileges_collect(&census->privileges, role, SYMBOL_DEFAULT_TENANT);
+        for (size_t i = 0; i < census->privileges.list.count; i++)
+            if (text_after(census->privileges.list.items[i].pattern, "rbac/"))
                 symbol_set_add(&census->admin_roles, role);
     }
     return symbol_set_has(&census->admin_roles, role);
@@ -103,7 +103,7 @@ static bool lists_any(struct symbols list, const struct symbol_set *wanted)
 /* True once all that is wanted was found. */
 static bool count_user(struct census *census, symbol user, abilities wanted)
 {
-    abilities more = abilities_of(census->standing.model, user, census->standing.now) & wanted;
+    abilities more = abilities_of(census->privileges.model, user, census->privileges.now) & wanted;
 
     if (more & ~census->found)
         census->example = user;
@@ -113,7 +113,7 @@ static bool count_user(struct census *census, symbol user, abilities wanted)
 
 static void take_census(struct census *census, abilities wanted)
 {
-    const struct model *model = census->standing.model;
+    const struct model *model = census->privileges.model;
 
     MODEL_EACH (model, KIND_ASSIGNMENT, struct assignment, assignment) {
         if (assignment->tenant > SYMBOL_DEFAULT_TENANT || !is_admin_role(census, assignment->role))
@@ -175,8 +175,8 @@ bool lockout_concerns(const struct model *before, const struct model *after,
 int lockout_check(const struct model *before, const struct model *after, struct error *error)
 {
     int64_t now = timestamp_now();
-    CLEANUP(census_free) struct census was = {.standing = {.model = before, .now = now}};
-    CLEANUP(census_free) struct census will_be = {.standing = {.model = after, .now = now}};
+    CLEANUP(census_free) struct census was = {.privileges = {.model = before, .now = now}};
+    CLEANUP(census_free) struct census will_be = {.privileges = {.model = after, .now = now}};
 
     take_census(&was, ALL_ABILITIES);
     if (was.found)

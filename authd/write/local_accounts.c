@@ -17,6 +17,7 @@ enum {
 struct local_name {
     char *name;
     unsigned uses;
+    uint32_t primary_gid; /* of a user */
 };
 
 struct local_account {
@@ -44,7 +45,7 @@ struct local_file {
 
 static void add_name(struct local_file *file, const char *name, unsigned uses)
 {
-    VECTOR_PUSH(&file->names, (struct local_name){xstrdup(name), uses});
+    VECTOR_PUSH(&file->names, (struct local_name){xstrdup(name), uses, 0});
 }
 
 static int read_user(struct local_file *file, FILE *stream, char *line, size_t size)
@@ -57,6 +58,7 @@ static int read_user(struct local_file *file, FILE *stream, char *line, size_t s
     add_name(file, user.pw_name,
              LOCAL_USER | (id_is_for_people(user.pw_uid) ? 0 : LOCAL_SYSTEM) |
                  (user.pw_uid == 0 ? LOCAL_SUPERUSER : 0));
+    file->names.items[file->names.count - 1].primary_gid = user.pw_gid;
     VECTOR_PUSH(&file->ids, user.pw_uid);
     VECTOR_PUSH(&file->ids, user.pw_gid);
     VECTOR_PUSH(&file->accounts,
@@ -193,22 +195,37 @@ int local_accounts_refresh(struct error *error)
     return result;
 }
 
-unsigned local_name_uses(const char *name)
+static const struct local_name *find_name(const struct local_file *file, const char *name)
 {
     const struct local_name wanted = {.name = (char *)name};
+
+    if (file->names.count == 0)
+        return NULL;
+    return bsearch(&wanted, file->names.items, file->names.count, sizeof(wanted), compare_names);
+}
+
+unsigned local_name_uses(const char *name)
+{
     unsigned uses = 0;
 
     pthread_mutex_lock(&lock);
     for (size_t i = 0; i < ARRAY_SIZE(files); i++) {
-        if (files[i].names.count == 0)
-            continue;
-        const struct local_name *found = bsearch(
-            &wanted, files[i].names.items, files[i].names.count, sizeof(wanted), compare_names);
+        const struct local_name *found = find_name(&files[i], name);
         if (found)
             uses |= found->uses;
     }
     pthread_mutex_unlock(&lock);
     return uses;
+}
+
+bool local_primary_gid(const char *name, uint32_t *ret)
+{
+    pthread_mutex_lock(&lock);
+    const struct local_name *found = find_name(&files[PASSWD_FILE], name);
+    if (found)
+        *ret = found->primary_gid;
+    pthread_mutex_unlock(&lock);
+    return found != NULL;
 }
 
 unsigned local_accounts_generation(void)

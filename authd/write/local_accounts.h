@@ -22,6 +22,8 @@ int local_accounts_refresh(struct error *error);
 /* A set of enum local_use, as of the last refresh. */
 unsigned local_name_uses(const char *name);
 bool local_id_is_taken(uint32_t id);
+/* False if /etc/passwd has no such user. */
+bool local_primary_gid(const char *name, uint32_t *ret);
 /* Rises with each refresh that finds a change. */
 unsigned local_accounts_generation(void);
 

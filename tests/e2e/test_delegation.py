@@ -5,6 +5,7 @@ For more random walks: scripts/run env RBAC_TEST_SEEDS=500 pytest-3 FILE
 
 import os
 import random
+import re
 
 import pytest
 from harness import PASSWORD
@@ -75,13 +76,23 @@ def send(daemon, actor, request, body=None):
     return daemon.http(method, f"/v1/{path}", body, token=daemon.tokens[actor])
 
 
-def cases(actor, *rows):
-    return [pytest.param(actor, request, body, id=f"{actor} {request} {str(body)[:90]}")
+def cases(actor, *rows, more=()):
+    return [pytest.param(actor, request, body, *more, id=f"{actor} {request} {str(body)[:90]}")
             for request, body in rows]
 
 
-SHELL = cases(
-    "tara",
+def refusals(actor, why, *rows):
+    """`why` is a regular expression for the reply's "REASON: DETAIL"."""
+    return cases(actor, *rows, more=[why])
+
+
+LACKS_LOGIN = "escalation: .*that takes login:"
+LACKS_PERMISSION = "not_permitted: [a-z]+ (lacks the permission|needs) rbac/"
+STRONGER = "escalation: [a-z:]+ is the stronger account"
+SHARED = "is shared by all tenants"
+
+SHELL = refusals(
+    "tara", LACKS_LOGIN,
     *(("POST assignments", assign(subject, role, **ACME))
       for subject in ("tara", "mole", "group:club")
       for role in ("shell", "local", "visitor", "uploader")),
@@ -95,9 +106,6 @@ SHELL = cases(
     ("PATCH roles/crew", {"add_inherits": ["uploader"], **ACME}),
     ("PATCH roles/visitor", {"scoped": False, **ACME}),
     ("PATCH roles/visitor", {"add_inherits": ["lab"], **ACME}),
-    ("PATCH roles/manager", {"add_permissions": ["login:*"], **ACME}),
-    ("PATCH roles/manager", {"add_permissions": ["login:*"]}),
-    ("POST permissions", {"name": "login:sshd", "default_roles": ["manager"]}),
     *(("POST rules", allow(subject, **fields, **ACME))
       for subject in ("vic", "role:visitor", "everyone")
       for fields in ({}, {"resource": "rack/1"}, {"resource": "host/undeclared"})),
@@ -105,9 +113,9 @@ SHELL = cases(
     ("PATCH resources/rack/1", {"add_parents": ["site/lab"], **ACME}),
     ("POST resources", {"name": "host/new", "parents": ["site/lab"], **ACME}))
 
-LIFTED_DENY = cases(
-    "tara",
-    *(("DELETE rules", rule) for rule in (BANNED, CLOSED, MUZZLED, QUARANTINED, OWN_LIMIT)),
+LIFTED_DENY = refusals(
+    "tara", LACKS_LOGIN,
+    *(("DELETE rules", rule) for rule in (BANNED, CLOSED, MUZZLED, QUARANTINED)),
     ("PATCH resources/host/vault", {"parents": [], **ACME}),
     ("PATCH resources/rack/2", {"parents": [], **ACME}),
     ("DELETE resources/host/vault", ACME),
@@ -116,23 +124,24 @@ LIFTED_DENY = cases(
     ("POST assignments", assign("mute", "muzzled", until=FUTURE, **ACME)),
     ("POST assignments", assign("mute", "muzzled", eligible=True, **ACME)),
     ("DELETE roles/muzzled", {"cascade": True, **ACME}),
-    ("DELETE groups/quarantine/members/quin", None),
-    ("POST assignments", assign("mole", "manager", **ACME)),
-) + cases(
-    "hal", ("DELETE groups/quarantine/members/quin", None), ("DELETE groups/quarantine", None),
-    ("PUT policy", {"policy": {"rules": []}, "prune": True}))
+) + refusals(
+    "tara", "escalation: that takes rbac/",
+    ("DELETE rules", OWN_LIMIT), ("POST assignments", assign("mole", "manager", **ACME)),
+) + refusals(
+    "hal", LACKS_LOGIN,
+    ("DELETE groups/quarantine/members/quin", None), ("DELETE groups/quarantine", None))
 
-BEYOND_THE_TENANT = cases(
-    "tara",
+BEYOND_THE_TENANT = refusals(
+    "tara", LACKS_PERMISSION,
     *(("POST assignments", assign("tara", "viewer", tenant=name))
       for name in (None, "default", "globex", "nonesuch")),
     *(("POST assignments", assign(name, "super_admin")) for name in ("tara", "mole")),
-    ("DELETE assignments", assign("ada", "super_admin", **ACME)),
+    ("PATCH roles/manager", {"add_permissions": ["login:*"]}),
+    ("POST permissions", {"name": "login:sshd", "default_roles": ["manager"]}),
+    ("DELETE groups/quarantine/members/quin", None),
     ("PUT tenants/globex/members/tara", {"role": "viewer"}),
     ("DELETE tenants/globex/members/gina", None),
     ("POST roles", {"name": "new"}), ("POST roles", {"name": "new", "tenant": "globex"}),
-    ("PATCH roles/viewer", {"description": "mine", **ACME}), ("DELETE roles/viewer", ACME),
-    ("PATCH roles/fixed", {"description": "mine", **ACME}),
     ("POST rules", allow("tara", tenant="*")), ("POST rules", deny("gina", tenant="globex")),
     ("DELETE rules", FREEZE), ("DELETE rules", GLOBEX_RULE),
     ("POST resources", {"name": "doc/2", "tenant": "globex"}),
@@ -147,63 +156,93 @@ BEYOND_THE_TENANT = cases(
     ("GET tenants/globex", None), ("GET tenants/globx", None),
     ("GET tenants/globex/members", None),
     ("GET roles?tenant=globex", None), ("GET who-can?permission=doc:read", None),
+) + refusals(
+    "tara", SHARED, ("PATCH roles/manager", {"add_permissions": ["login:*"], **ACME}),
+    ("PATCH roles/viewer", {"description": "mine", **ACME}), ("DELETE roles/viewer", ACME),
+) + refusals(
+    "tara", "needs super_admin", ("DELETE assignments", assign("ada", "super_admin", **ACME)),
+) + refusals(
+    "tara", "system_role: ", ("PATCH roles/fixed", {"description": "mine", **ACME}),
+) + refusals(
+    "tara", "may_not_ask: ",
     ("POST check", {"subject": "gina", "permission": "doc:read", "tenant": "globex"}),
-) + cases(
-    "hal",
+) + refusals(
+    "hal", LACKS_PERMISSION,
     ("POST assignments", assign("hal", "viewer", **ACME)),
-    ("POST assignments", assign("hal", "super_admin")),
     ("POST users", {"name": "mine", "roles": ["manager"], **ACME}),
+    ("PUT policy", {"policy": {"rules": []}, "prune": True}),
+) + refusals(
+    "hal", "needs super_admin", ("POST assignments", assign("hal", "super_admin")),
+) + refusals(
+    "hal", LACKS_LOGIN,
     ("PUT groups/ops/members/hal", None), ("PUT groups/ops/members/mole", None),
     ("POST users", {"name": "mine", "groups": ["ops"]}),
     ("PUT policy", {"policy": {"groups": [{"name": "ops", "members": ["otto", "hal"]}]}}),
     ("PATCH roles/viewer", {"add_permissions": ["login:*"]}),
     ("POST permissions", {"name": "login:sshd", "default_roles": ["viewer"]}),
     ("PATCH permissions/login:ftp", {"add_default_roles": ["viewer"]}),
+) + refusals(
+    "hal", "only root may",
     ("POST users", {"name": "mine", "uid": 4242}), ("POST groups", {"name": "mine", "gid": 4242}),
     ("POST users", {"name": "admin"}), ("GET policy?secrets=true", None), ("GET backup", None),
-) + cases(
-    "pat", ("PUT groups/wheel/members/pat", None), ("PUT groups/wheel/members/mole", None),
-    ("POST groups", {"name": "admin"}), ("POST users", {"name": "mine", "roles": ["viewer"]}),
-    ("PATCH users/hal", {"add_ssh_keys": [KEY]}))
+    ("GET keys?secrets=true", None),
+) + refusals(
+    "pat", "escalation: membership of wheel: that takes rbac/sudo:run",
+    ("PUT groups/wheel/members/pat", None), ("PUT groups/wheel/members/mole", None),
+) + refusals(
+    "pat", "only root may", ("POST groups", {"name": "admin"}),
+) + refusals(
+    "pat", LACKS_PERMISSION, ("POST users", {"name": "mine", "roles": ["viewer"]}))
 
-ANOTHERS_ACCOUNT = cases(
-    "tara", *(("PATCH users/mole", change) for change in (
+ANOTHERS_ACCOUNT = refusals(
+    "tara", LACKS_PERMISSION, *(("PATCH users/mole", change) for change in (
         {"password_hash": "$6$a$b"}, {"add_ssh_keys": [KEY]}, {"disabled": True})),
     ("PUT users/mole/password", {"password": PASSWORD}), ("POST api-keys", {"service": "plain"}),
-) + cases(
-    "hal",
+) + refusals(
+    "pat", STRONGER, ("PATCH users/hal", {"add_ssh_keys": [KEY]}),
+) + refusals(
+    "hal", "own_account: ", ("DELETE users/hal", None), ("PATCH users/hal", {"disabled": True}),
+) + refusals(
+    "hal", "not_permitted: .*own uid",
+    *(("POST auth/token", {"user": name}) for name in ("ada", "otto")),
+) + refusals(
+    "hal", STRONGER,
     *((f"PATCH users/{name}", change) for name in ("ada", "otto", "vic", "gina") for change in (
         {"password_hash": "$6$a$b"}, {"add_ssh_keys": [KEY]}, {"email": "hal@example.org"},
-        {"shell": "/tmp/mine"}, {"disabled": True})),
+        {"shell": "/bin/sh"}, {"full_name": "Mine"}, {"disabled": True, "add_ssh_keys": [KEY]})),
+    ("PATCH users/ada", {"disabled": True}), ("PATCH users/ada", {"expires": FUTURE}),
+    ("DELETE users/ada", None), ("DELETE users/ada/sessions", None),
     *(request for name in ("ada", "otto") for request in [
         (f"PUT users/{name}/password", {"password": "quince ferry 81 marble"}),
         (f"DELETE users/{name}/password", None), (f"POST users/{name}/ssh-keys", {"keys": [KEY]}),
         (f"POST users/{name}/totp", None), (f"DELETE users/{name}/totp", None),
-        (f"DELETE users/{name}/sessions", None), ("POST unlock", {"user": name}),
-        ("POST auth/token", {"user": name})]),
-    ("POST api-keys", {"service": "deploy"}), ("GET keys?secrets=true", None),
-    ("DELETE users/otto", None), ("DELETE users/hal", None),
-    ("PATCH users/hal", {"disabled": True}),
+        ("POST unlock", {"user": name})]),
+    ("POST api-keys", {"service": "deploy"}),
     ("PUT policy", {"policy": {"users": [{"name": "otto", "ssh_keys": [KEY]}]}}),
     ("PUT policy", {"policy": {"users": [{"name": "hal"}]}, "prune": True}),
-    ("PATCH services/deploy", {"unix_user": "backup"}), ("DELETE services/deploy", None))
+    ("PATCH services/deploy", {"unix_user": "backup"}))
 
-AGAINST_THE_STRONGER = cases(
-    "tara",
-    ("POST rules", deny("ada", **ACME)), ("POST rules", deny("otto", "login:*", **ACME)),
-    ("POST rules", deny("everyone", **ACME)),
+AGAINST_THE_STRONGER = refusals(
+    "tara", "escalation: that takes super_admin",
+    ("POST rules", deny("ada", **ACME)), ("POST rules", deny("everyone", **ACME)),
+) + refusals(
+    "tara", LACKS_LOGIN, ("POST rules", deny("otto", "login:*", **ACME)),
     ("DELETE assignments", assign("group:ops", "shell", **ACME)),
     ("PATCH resources/host/here", {"parents": ["site/closed"], **ACME}),
     ("DELETE roles/local", {"cascade": True, **ACME}),
+) + refusals(
+    "tara", "escalation: require_totp would change",
     *(("POST assignments", assign(subject, "strict", **ACME))
       for subject in ("ada", "gina", "group:ops", "mole")),
     ("PATCH roles/crew", {"require_totp": True, **ACME}),
     ("PATCH roles/crew", {"add_inherits": ["strict"], **ACME}),
-) + cases("hal", ("PATCH roles/uploader", {"require_totp": True}),
-          ("PATCH roles/manager", {"require_totp": True}))
+) + refusals(
+    "hal", LACKS_LOGIN, ("PATCH roles/uploader", {"require_totp": True}),
+) + refusals(
+    "hal", "escalation: require_totp would change", ("PATCH roles/manager", {"require_totp": True}))
 
-PAST_THE_TERM = cases(
-    "tim",
+PAST_THE_TERM = refusals(
+    "tim", "escalation: .*for a limited time",
     ("POST assignments", assign("tim", "super_admin")),
     ("POST assignments", assign("tim", "super_admin", until=FUTURE)),
     ("POST assignments", assign("mole", "super_admin")),
@@ -213,14 +252,15 @@ PAST_THE_TERM = cases(
     ("PATCH users/ada", {"add_ssh_keys": [KEY]}), ("PATCH users/hal", {"password_hash": "$6$a$b"}))
 
 
-@pytest.mark.parametrize("actor, request_line, body", [
+@pytest.mark.parametrize("actor, request_line, body, why", [
     *SHELL, *LIFTED_DENY, *BEYOND_THE_TENANT, *ANOTHERS_ACCOUNT, *AGAINST_THE_STRONGER,
     *PAST_THE_TERM])
-def test_there_is_no_way_up(world, actor, request_line, body):
+def test_there_is_no_way_up(world, actor, request_line, body, why):
     replace(world, WORLD)
     before = export(world)
     reply = send(world, actor, request_line, body)
     assert reply.status == 403, reply.text
+    assert re.search(why, f"{reply.json.get('reason')}: {reply.json['detail']}")
     assert export(world) == before
 
 
@@ -249,6 +289,11 @@ def test_there_is_no_way_up(world, actor, request_line, body):
     ("PATCH services/plain", {"description": "Plain"}),
     ("PATCH roles/viewer", {"require_totp": True}),
     ("DELETE tenants/globex", {"cascade": True}),
+    # A role in another tenant shields no account from being closed.
+    *((f"PATCH users/{name}", change) for name in ("otto", "gina")
+      for change in ({"disabled": True}, {"expires": FUTURE})),
+    ("DELETE users/gina", None), ("PATCH services/deploy", {"disabled": True}),
+    ("DELETE services/deploy", None),
     ("PUT policy", {"policy": {"roles": [{"name": "viewer", "permissions": ["doc:*"]}]}}),
 ) + cases(
     "tim",

@@ -7,18 +7,16 @@
 #include "authd/policy/holdings.h"
 
 #define FOREVER INT64_MAX
-/* Stands for what sudoers gives to a group such as role-admin or wheel. */
-#define LOCAL_PRIVILEGE "rbac/sudo:run"
 
-struct power {
+struct privilege {
     const char *pattern;
     int64_t until; /* or FOREVER */
     bool scoped;   /* counts only where an allow rule does */
-    bool dormant;  /* takes an elevation or an upstream sign-in first */
+    bool dormant;  /* not in force, but the holder can get it by elevating or signing in again */
 };
 
 /* Starts zeroed but for `model` and `now`, and may be filled again and again. */
-struct standing {
+struct privileges {
     const struct model *model;
     int64_t now;
 
@@ -26,39 +24,42 @@ struct standing {
     bool super_admin;          /* dormant or not */
     int64_t super_admin_until; /* 0 unless it is in force */
     bool require_totp;         /* of any of its roles */
-    VECTOR(struct power) powers;
-    struct symbol_set names; /* the subject, its groups and its roles, dormant or not */
-    struct symbol_set bound; /* those of them that are in force, and `everyone` */
+    VECTOR(struct privilege) list;
+    struct symbol_set names;  /* the subject, its groups and its roles, dormant or not */
+    struct symbol_set active; /* those of them that are in force, and `everyone` */
 
     struct holdings scratch;
-    VECTOR(const struct permission *) listed; /* the catalogue's reserved entries */
-    bool listed_known;
+    VECTOR(const struct permission *) catalogue; /* the catalogue's reserved entries */
+    bool catalogue_known;
 };
 
 /*
  * `subject` is a user, a service, a group, a role (as if assigned for good) or `everyone`. Whether
  * an account is disabled plays no part: it can be enabled.
  */
-void standing_collect(struct standing *standing, symbol subject, symbol tenant);
-void standing_free(struct standing *standing);
+void privileges_collect(struct privileges *privileges, symbol subject, symbol tenant);
+void privileges_free(struct privileges *privileges);
 
 /* A reserved pattern, on a resource (0 is the root) and all below it, until a time. */
-struct claim {
+struct requirement {
     const char *pattern;
     symbol resource;
     int64_t until;
-    bool dormant; /* a dormant power will do */
-    /* Whom the claim is for, or NULL. A deny that binds them too is no obstacle, save `lifted`. */
-    const struct standing *peer;
+    bool dormant; /* a dormant privilege will do */
+    /*
+     * Who gets or has the permission, or NULL. A deny rule on the actor is no obstacle if it holds
+     * for the recipient too, as one on `everyone` does, unless it is the rule being `lifted`.
+     */
+    const struct privileges *recipient;
     const struct rule *lifted;
 };
 
-bool standing_holds(const struct standing *standing, const struct claim *claim);
+bool privileges_meet(const struct privileges *privileges, const struct requirement *wanted);
 
-/* A user or a group that a stock sudoers file, or the system's own files, may trust. */
-bool is_locally_privileged(const struct record *record);
-
-/* A super_admin must be able to end a freeze, so only a deny aimed at it limits what it may give.
+/*
+ * Whether a deny rule for this subject limits what a super_admin may give. One for `everyone` or
+ * for a role does not: after `rule add deny everyone login:*`, somebody must be able to remove it
+ * again.
  */
 static inline bool binds_super_admin(symbol subject)
 {
