@@ -13,6 +13,7 @@
 #include "authd/transport/transport.h"
 #include "authd/trim.h"
 #include "authd/upstream/upstream.h"
+#include "authd/write/takeovers.h"
 #include "common/log.h"
 #include "common/process.h"
 #include "common/settings/daemon.h"
@@ -28,12 +29,13 @@ static const char usage[] =
     "  --config FILE      read the settings from FILE, not " RBAC_CONFIG_FILE "\n"
     "  --check-config     read the settings, report any fault, and exit\n"
     "  --restore BACKUP   replace the store with a backup, and exit\n"
+    "  --record-takeovers list the local accounts that the store took over, and exit\n"
     "  --list-operations  print every operation and who may call it, as JSON\n"
     "  --help, --version\n";
 
 struct options {
     const char *config, *backup;
-    bool check_config;
+    bool check_config, record_takeovers;
 };
 
 /* The exit status, or -1 to go on. */
@@ -43,6 +45,7 @@ static int read_options(int argc, char **argv, struct options *ret)
         {"config", required_argument, NULL, 'c'},
         {"check-config", no_argument, NULL, 't'},
         {"restore", required_argument, NULL, 'r'},
+        {"record-takeovers", no_argument, NULL, 'k'},
         {"list-operations", no_argument, NULL, 'l'},
         {"help", no_argument, NULL, 'h'},
         {"version", no_argument, NULL, 'v'},
@@ -56,6 +59,8 @@ static int read_options(int argc, char **argv, struct options *ret)
             ret->check_config = true;
         } else if (option == 'r') {
             ret->backup = optarg;
+        } else if (option == 'k') {
+            ret->record_takeovers = true;
         } else if (option == 'l') {
             json_auto_t *operations = operations_to_json();
             return json_dumpf(operations, stdout, JSON_INDENT(2)) < 0 || puts("") < 0;
@@ -170,7 +175,13 @@ int main(int argc, char **argv)
     if (options.check_config)
         return EXIT_SUCCESS;
 
-    int r = options.backup ? restore(options.backup, &error) : serve(&error);
+    int r = takeovers_start(options.config, &error);
+    if (!options.record_takeovers) {
+        /* Logins need no list, and the writes that do are refused without it. */
+        if (r < 0)
+            log_warning("%s", error.message);
+        r = options.backup ? restore(options.backup, &error) : serve(&error);
+    }
     if (r < 0)
         log_error("%s", error.message);
     return r < 0 ? EXIT_FAILURE : EXIT_SUCCESS;

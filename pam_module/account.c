@@ -28,6 +28,7 @@ static int refuse(const struct context *context)
 
 int check_account(struct context *context)
 {
+    withhold_token_from_sudo();
     if (context->standing == STANDING_NOT_OURS)
         return PAM_USER_UNKNOWN;
 
@@ -38,6 +39,8 @@ int check_account(struct context *context)
         wire_put_flag(request, "permissive", true);
 
     int r = call_daemon(context);
+    if (r == -ENOENT && context->taken_over)
+        return refuse_fallback(context, PAM_PERM_DENIED);
     /* While NSS still shows the user, "unknown" would leave the verdict to pam_unix, which agrees.
      */
     if (r == -EACCES || (r == -ENOENT && context->standing == STANDING_OURS))

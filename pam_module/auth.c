@@ -72,6 +72,8 @@ static int code_for_refusal(const struct context *context, int r)
         tell(context, PAM_ERROR_MSG, context->refusal.message);
     if (context->standing == STANDING_NOT_OURS)
         return PAM_USER_UNKNOWN;
+    if (r == -ENOENT && context->taken_over)
+        return refuse_fallback(context, PAM_AUTH_ERR);
     if (r != -EACCES && r != -EAGAIN && r != -EINVAL)
         return code_for_failure(context, r, PAM_AUTHINFO_UNAVAIL);
     log_refusal(context, "authentication");

@@ -9,10 +9,6 @@ static enum standing find_standing(const struct context *context)
     CLEANUP(nss_map_close) struct nss_map map = {0};
     struct nss_entry entry;
 
-    /* Whatever else is broken, root's login depends on nothing here. */
-    if (strcmp(context->user, "root") == 0)
-        return STANDING_NOT_OURS;
-
     int r = nss_map_open(&map, context->options.state_dir);
     if (r == 0)
         r = nss_map_find_name(&map, NSS_USER, context->user, &entry);
@@ -56,7 +52,14 @@ int context_setup(struct context *context, pam_handle_t *pam, int flags, int cou
         return code;
     if (!context->user)
         return PAM_USER_UNKNOWN;
-    context->standing = find_standing(context);
+
+    /* Whatever else is broken, root's login depends on nothing here. */
+    if (strcmp(context->user, "root") == 0) {
+        context->standing = STANDING_NOT_OURS;
+        return PAM_SUCCESS;
+    }
+    context->taken_over = was_taken_over(context);
+    context->standing = context->taken_over ? STANDING_OURS : find_standing(context);
     return PAM_SUCCESS;
 }
 

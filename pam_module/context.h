@@ -19,7 +19,7 @@ struct options {
     const char *faulty; /* the first NAME=VALUE that cannot be obeyed */
 };
 
-/* What nss.map says about the user. */
+/* What nss.map, and the list of local accounts that were taken over, say about the user. */
 enum standing {
     STANDING_OURS,
     STANDING_NOT_OURS,
@@ -32,6 +32,7 @@ struct context {
     struct options options;
     const char *user;
     enum standing standing;
+    bool taken_over; /* a local account, which is ours whatever the map and the daemon say */
 
     struct connection connection;
     struct wire_reader reply; /* of the last call, if it succeeded */
@@ -72,6 +73,14 @@ int keep_secret(const struct context *context, const char *name, const char *tex
 const char *kept_secret(const struct context *context, const char *name);
 /* A NULL value removes the variable. */
 int set_variable(const struct context *context, const char *name, const char *value);
+
+/* takeover.c */
+bool was_taken_over(const struct context *context);
+/* For such a user whom the daemon does not know. Returns `code`. */
+int refuse_fallback(const struct context *context, int code);
+
+/* session.c. Keeps the caller's token from the command that sudo is about to run. */
+void withhold_token_from_sudo(void);
 
 /* The phases. */
 int authenticate(struct context *context);

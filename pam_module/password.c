@@ -31,6 +31,8 @@ static int obtain_new_password(const struct context *context, const char **ret)
 
 static int code_for_refusal(const struct context *context, int r)
 {
+    if (r == -ENOENT && context->taken_over)
+        return refuse_fallback(context, PAM_PERM_DENIED);
     if (r != -EACCES && r != -EAGAIN && r != -EINVAL) {
         if (r != -ENOENT)
             tell(context, PAM_ERROR_MSG,

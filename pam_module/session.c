@@ -16,12 +16,24 @@ static int end_session(struct context *context, const char *session)
     return call_daemon(context);
 }
 
-/* `su NAME` keeps the caller's variables, and NAME could read the caller's token there. */
+/*
+ * `su NAME` keeps the caller's variables, and NAME could read the caller's token there. Root would
+ * pass it on in turn, as with `runuser`, whose stack lacks this module.
+ */
 static int hide_inherited_token(const struct context *context)
 {
-    if (!getenv(TOKEN_VARIABLE) || strcmp(context->user, "root") == 0)
-        return PAM_SUCCESS;
-    return set_variable(context, TOKEN_VARIABLE, "");
+    return getenv(TOKEN_VARIABLE) ? set_variable(context, TOKEN_VARIABLE, "") : PAM_SUCCESS;
+}
+
+/*
+ * With `sudo -E -u NAME`, or env_keep, the caller's variable beats the one that the session sets.
+ * But during the account phase sudo applies unsetenv() to the command's environment. Any other
+ * program may need its own token still, or have threads.
+ */
+void withhold_token_from_sudo(void)
+{
+    if (strncmp(program_invocation_short_name, "sudo", strlen("sudo")) == 0)
+        (void)unsetenv(TOKEN_VARIABLE);
 }
 
 /* What sshd accepted by itself, for the token's `amr`. The key that follows the word may be long.

@@ -6,6 +6,7 @@
 #include "authd/trim.h"
 #include "authd/write/layout.h"
 #include "authd/write/records_table.h"
+#include "authd/write/takeovers.h"
 #include "common/log.h"
 #include "common/process.h"
 #include "common/timestamp.h"
@@ -42,11 +43,22 @@ static void before_map(const struct model *model)
         replication.before_map(model);
 }
 
+/* After the map, or a write that fails would leave a local account closed for nothing. */
+static void after_map(void)
+{
+    struct error error = {0};
+
+    if (takeovers_record(&error) < 0)
+        log_error("%s", error.message);
+}
+
 static int prepare_job(struct job *job)
 {
     struct write *write = &job->write;
 
     int r = write_prepare(write, job->error);
+    if (r >= 0)
+        r = takeovers_vet(write, job->error);
     if (r < 0 || !job->inspect || write->touched.count == 0)
         return r;
     r = job->inspect(write, job->inspect_context, job->error);
@@ -134,7 +146,7 @@ static int store_jobs(struct store_txn *txn, void *jobs)
 static int commit(struct job *jobs, const struct model *model, struct error *error)
 {
     CLEANUP(nss_staged_freep) struct nss_staged *staged = NULL;
-    bool remake = affects_map(jobs);
+    bool remake = affects_map(jobs), was_behind = map_is_behind;
 
     if (remake)
         before_map(model);
@@ -155,6 +167,8 @@ static int commit(struct job *jobs, const struct model *model, struct error *err
         map_is_behind = nss_start(model, error) < 0;
     if (map_is_behind)
         log_error("nss.map is out of date until a later write succeeds: %s", error->message);
+    else if (remake || was_behind)
+        after_map();
 
     for (struct job *job = jobs; job; job = job->next)
         if (job->accepted && job->write.events)
@@ -270,6 +284,7 @@ int writer_start(struct error *error)
         log_error("nss.map may be out of date: %s", error->message);
     else if (r < 0)
         return r;
+    after_map();
 
     r = thread_start("writer", run_writer, NULL);
     return r < 0 ? error_set(error, r, "cannot start the writer: %s", strerror(-r)) : 0;

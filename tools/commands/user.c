@@ -2,8 +2,10 @@
 #include "common/names.h"
 #include "common/text.h"
 #include "common/timestamp.h"
+#include "lib/nss_map.h"
 #include "tools/api.h"
 #include "tools/commands/records.h"
+#include "tools/local_account.h"
 #include "tools/logind.h"
 #include "tools/output.h"
 #include "tools/prompt.h"
@@ -166,6 +168,56 @@ static int run_disable(const struct invocation *invocation, struct error *error)
     return 0;
 }
 
+static int run_delete(const struct invocation *invocation, struct error *error)
+{
+    const char *typed = invocation->arguments[0];
+    CLEANUP(freep) char *name = NULL;
+    json_auto_t *reply = NULL;
+
+    int r = record_name(&user_noun, typed, &name, error);
+    if (r == 0)
+        r = confirm(error, "Delete user %s%s?", typed, user_noun.consequence);
+    if (r == 0)
+        r = record_call(&user_noun, "DELETE", name, NULL, &reply, error);
+    if (r < 0)
+        return r;
+    local_remains_find(name, reply);
+    print_result(reply, "Deleted user %s.", typed);
+    local_remains_print(name, reply);
+    return 0;
+}
+
+/* Asks no daemon: this is also the way back after the store is lost. */
+static int run_release(const struct invocation *invocation, struct error *error)
+{
+    CLEANUP(nss_map_close) struct nss_map map = {0};
+    CLEANUP(freep) char *name = NULL;
+    struct nss_entry entry;
+
+    if (geteuid() != 0)
+        return error_set(error, -EACCES, "only root may release an account; use sudo");
+
+    int r = record_name(&user_noun, invocation->arguments[0], &name, error);
+    if (r < 0)
+        return r;
+    if (nss_map_open(&map, NULL) == 0 && nss_map_find_name(&map, NSS_USER, name, &entry) == 0)
+        return error_set(error, -EBUSY,
+                         "%s is still a user of pam-rbac; first run 'rbacctl user delete %s'", name,
+                         name);
+
+    r = confirm(error, "Let the local account %s log in with its old password and keys?", name);
+    if (r == 0)
+        r = local_account_release(name, error);
+    if (r == 0)
+        return error_set(error, -ENOENT, "no local account named '%s' was taken over", name);
+    if (r < 0)
+        return r;
+
+    json_auto_t *result = json_pack("{ss}", "released", name);
+    print_result(result, "Released %s: the local files decide on that name again.", name);
+    return 0;
+}
+
 #define DAYS(name, member, text)                             \
     {                                                        \
         name, OPTION_NUMBER, "DAYS", text, .field = (member) \
@@ -268,9 +320,23 @@ const struct command user_commands[] = {
         .name = "user delete",
         .arguments = "USER",
         .summary = "Delete a user with their roles, rules and sessions",
-        .details = "The ID is never given out again. The home directory stays.",
-        .run = record_delete,
+        .details = "The ID is never given out again. The home directory stays. So do an entry in "
+                   "/etc/passwd, whose logins are refused from now on, and lines in /etc/group; "
+                   "the command names them.",
+        .run = run_delete,
         .data = &user_noun,
+        .writes = true,
+    },
+    {
+        .name = "user release",
+        .arguments = "NAME",
+        .summary = "Hand an imported account back to the local files",
+        .details = "A local account that the store took over stays closed after its user is "
+                   "deleted or the store is lost. This lets its entry in /etc/shadow, its keys and "
+                   "its local groups count again, on this host. Only root may run it, and it needs "
+                   "no daemon.",
+        .examples = "rbacctl user delete lena && rbacctl user release lena",
+        .run = run_release,
         .writes = true,
     },
     {0},
