@@ -2825,6 +2825,7 @@ components:
         tenant: {type: string, writeOnly: true, description: Where to assign `roles`.}
         password_changed: {type: string, format: date-time, readOnly: true}
         must_change_password: {type: boolean}
+        protected: {type: boolean, description: Only root may change this flag or take the account over.}
         password_min_days: {type: integer}
         password_max_days: {type: integer}
         password_warn_days: {type: integer}
@@ -3039,6 +3040,7 @@ components:
         age: {type: integer}
         stale: {type: boolean}
         problem: {type: string}
+        needs_upgrade: {type: boolean, description: The problem is a change that a newer version wrote.}
         refusal: {type: string}
         withheld: {type: array, items: {}}
         stopped: {type: array, items: {}}

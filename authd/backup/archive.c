@@ -64,7 +64,7 @@ static int put_entry(struct bytes key, struct bytes value, void *context)
     return output->chunk.size < CHUNK_SIZE ? 0 : flush(output);
 }
 
-static void put_header(struct buffer *buffer)
+static void put_header(struct buffer *buffer, int format)
 {
     json_auto_t *label = json_object();
     char text[1024];
@@ -76,7 +76,7 @@ static void put_header(struct buffer *buffer)
 
     buffer_append(buffer, MAGIC, MAGIC_SIZE);
     put_u32(buffer, BACKUP_FORMAT);
-    put_u32(buffer, STORE_FORMAT);
+    put_u32(buffer, (size_t)format);
     put_sized(buffer, size <= sizeof(text) ? (struct bytes){text, size} : bytes_of_text("{}"));
 }
 
@@ -105,9 +105,12 @@ int archive_write(struct store_txn *txn, int fd)
     struct output output = {.fd = fd, .digest = digest};
     unsigned char sum[SHA256_DIGEST_LENGTH];
 
+    int format = store_format(txn);
+    if (format < 0)
+        return format;
     if (!digest || !EVP_DigestInit_ex(digest, EVP_sha256(), NULL))
         return -ENOMEM;
-    put_header(&output.chunk);
+    put_header(&output.chunk, format);
 
     int r = put_tables(txn, &output);
     buffer_free(&output.chunk);
@@ -171,7 +174,7 @@ static int refuse_damaged(struct error *error)
 int archive_parse(struct bytes file, struct archive *ret, struct error *error)
 {
     struct bytes rest = file, magic, label;
-    uint32_t format, store_format;
+    uint32_t format, of_entries;
     struct entry entry;
 
     if (!take(&rest, MAGIC_SIZE, &magic) || memcmp(magic.data, MAGIC, MAGIC_SIZE) != 0)
@@ -180,20 +183,18 @@ int archive_parse(struct bytes file, struct archive *ret, struct error *error)
                                     ? "the file is empty"
                                     : "this is not a file that `rbacctl backup` wrote; "
                                       "if it is compressed or encrypted, undo that first");
-    if (!take_u32(&rest, &format) || !take_u32(&rest, &store_format))
+    if (!take_u32(&rest, &format) || !take_u32(&rest, &of_entries))
         return refuse_damaged(error);
     if (format > BACKUP_FORMAT)
-        return error_set_reason(error, -EINVAL, "newer_format",
-                                "it has backup format %u, which is newer than the format %d of "
-                                "this version; install the newer pam-rbac that wrote it",
+        return error_set_reason(error, -EINVAL, NEWER_FORMAT,
+                                "it was written by a newer version of pam-rbac: it has backup "
+                                "format %u, and this version reads up to format %d",
                                 format, BACKUP_FORMAT);
-    if (format == 0 || store_format == 0 || rest.size < SHA256_DIGEST_LENGTH ||
+    if (format == 0 || of_entries == 0 || rest.size < SHA256_DIGEST_LENGTH ||
         !digest_is_right(file))
         return refuse_damaged(error);
-    if (migration_check(&store_migrations, store_format, error) < 0) {
-        error->reason = "newer_format";
+    if (store_check_format(of_entries, error) < 0)
         return -EINVAL;
-    }
 
     rest.size -= SHA256_DIGEST_LENGTH;
     if (!take_sized(&rest, &label))
@@ -205,7 +206,7 @@ int archive_parse(struct bytes file, struct archive *ret, struct error *error)
     json_auto_t *object = json_loadb(label.data, label.size, 0, NULL);
     if (!json_is_object(object))
         return refuse_damaged(error);
-    *ret = (struct archive){.store_format = store_format, .label = TAKE(object), .entries = rest};
+    *ret = (struct archive){.store_format = of_entries, .label = TAKE(object), .entries = rest};
     return 0;
 }
 
@@ -259,7 +260,7 @@ int archive_each(const struct archive *archive, enum table table, store_visitor 
     int r = 0;
 
     while (r == 0 && take_entry(&rest, &entry))
-        if (archive->store_format < STORE_FORMAT)
+        if (archive->store_format < STORE_BASE_FORMAT)
             r = visit_upgraded(archive, &entry, table, visit, context);
         else if (entry.table == table)
             r = visit(entry.key, entry.value, context);

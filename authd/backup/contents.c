@@ -34,12 +34,17 @@ static int load_record(struct bytes key, struct bytes value, void *context)
     enum kind kind = *(const uint8_t *)key.data;
     char label[RECORD_LABEL_SIZE];
 
-    if (record_decode(kind, value, &record) < 0)
+    int r = record_decode(kind, value, &record);
+    if (r == -EPROTONOSUPPORT)
+        return error_set_reason(loading->error, -EINVAL, NEWER_FORMAT,
+                                "the backup has a record that cannot be read: it was written by a "
+                                "newer version of pam-rbac");
+    if (r < 0)
         return error_set_reason(loading->error, -EINVAL, "bad_backup",
                                 "the backup has a record that cannot be read");
 
     const char *name = symbol_text(record->key);
-    int r = record_check(record, loading->error);
+    r = record_check(record, loading->error);
     if (r >= 0 && (strlen(name) != key.size - 1 ||
                    memcmp(name, (const char *)key.data + 1, key.size - 1) != 0))
         r = error_set(loading->error, -EINVAL, "it is filed under another name");

@@ -66,9 +66,12 @@ void chain_look(struct etcd_txn *txn, const struct membership *self)
 /* Turns the fault in a value into the reason why this host is stuck. */
 static int blame(const char *path, int code, struct error *error)
 {
-    if (code == -EBADMSG)
+    /* A controller signed what is too new, so that is no sign of tampering. */
+    bool too_new = code == -EBADMSG && text_equal(error->reason, NEWER_FORMAT);
+
+    if (code == -EBADMSG && !too_new)
         health_note_refusal(path, error);
-    else if (code == -ENODATA)
+    else if (code == -ENODATA || too_new)
         error_prefix(error, "cannot read %s%s in etcd: ", fleet_settings.prefix, path);
     return code == -ENODATA ? -EBADMSG : code;
 }

@@ -1,13 +1,16 @@
 #include "authd/fleet/commit.h"
 
 #include <stdatomic.h>
+#include <sys/param.h>
 
 #include "authd/fleet/chain.h"
+#include "authd/fleet/formats.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/parts.h"
 #include "authd/fleet/payload.h"
 #include "authd/fleet/threads.h"
 #include "authd/fleet/trust.h"
+#include "authd/model/format.h"
 #include "authd/write/replication.h"
 #include "common/file.h"
 #include "common/text.h"
@@ -23,6 +26,8 @@ struct proposal {
 
     struct held_write *held; /* NULL if the write needed no agreement, and is over */
     struct buffer items;
+    int format; /* of the newest item */
+    struct format_need need;
     struct roster roster; /* afterwards; empty unless a host joins or goes */
     struct controllers controllers;
     struct fleet_host removed;
@@ -91,9 +96,12 @@ static int inspect(struct write *write, void *context, struct error *error)
         if (of_roster && !proposal->edits_roster)
             continue;
         roster_changed |= of_roster;
+        format_need_add(&proposal->need, change.before, change.after);
         if (change.after) {
             payload_put(&proposal->items, change.after);
+            proposal->format = MAX(proposal->format, record_format(change.after));
         } else {
+            proposal->format = MAX(proposal->format, schema_of(change.before->kind)->since);
             payload_delete(&proposal->items, change.before->key);
             roster_parse(change.before, &proposal->removed);
         }
@@ -129,7 +137,7 @@ static struct envelope seal(struct proposal *proposal, const struct membership *
     const struct audit_origin *origin = &proposal->request->origin;
     struct envelope envelope = membership_envelope(self, ENVELOPE_CHANGE);
     struct membership *after = &proposal->after;
-    json_auto_t *preamble = json_pack("{ss}", "host", self->name);
+    json_auto_t *preamble = json_pack("{sssi}", "host", self->name, "format", proposal->format);
 
     *after = *self;
     after->revision = ++envelope.revision;
@@ -228,6 +236,23 @@ static int confirm_head(struct proposal *proposal, struct error *error)
     return proposal->after.revision == proposal->base ? 0 : LOST_RACE;
 }
 
+/* swap_head(), unless a host could not read the change. */
+static int publish(struct proposal *proposal, struct error *error)
+{
+    struct error refusal;
+
+    int refused = fleet_require_format(&proposal->need, &refusal);
+    if (refused >= 0)
+        return swap_head(proposal, error);
+
+    /* Another controller may just have removed the host that is in the way. */
+    int r = refused == -EBUSY ? confirm_head(proposal, error) : 0;
+    if (r != 0)
+        return r;
+    *error = refusal;
+    return not_made(refused, error);
+}
+
 static int finish(struct write *write, void *context, struct error *error)
 {
     struct proposal *proposal = context;
@@ -266,7 +291,7 @@ static int agree(struct proposal *proposal, struct error *error)
         if (r < 0 || !proposal->held)
             return r;
 
-        r = proposal->items.size > 0 ? swap_head(proposal, error) : confirm_head(proposal, error);
+        r = proposal->items.size > 0 ? publish(proposal, error) : confirm_head(proposal, error);
         if (r != LOST_RACE)
             return r < 0 ? r : commit_here(proposal, error);
         if (monotonic_milliseconds() >= deadline)
@@ -282,6 +307,10 @@ int fleet_write(const struct write_request *request, struct error *error)
 
     /* Only the edit can tell whether it changes records, and if not, it must wait for nothing. */
     int r = propose(&proposal, error);
+    if (r >= 0 && request->flags & WRITE_DRY_RUN) {
+        int refused = fleet_require_format(&proposal.need, error);
+        return refused < 0 ? refused : r;
+    }
     if (r < 0 || !proposal.held)
         return r;
 

@@ -2,6 +2,7 @@
 
 #include "authd/fleet/chain.h"
 #include "authd/fleet/commit.h"
+#include "authd/fleet/formats.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/lifecycle.h"
 #include "authd/fleet/mail.h"
@@ -17,6 +18,11 @@
 struct admission {
     struct fleet_host host;
     const struct invitation *invitation;
+};
+
+struct application {
+    const struct fleet_host *host;
+    int format; /* the newest that it reads */
 };
 
 static int edit_invitation(struct write *write, void *context, struct error *error)
@@ -72,7 +78,8 @@ int fleet_invite(const struct invitation *invitation, const struct audit_origin 
 /* The same host may ask again, in case its first try broke off. */
 static int edit_enrolment(struct write *write, void *context, struct error *error)
 {
-    const struct fleet_host *applicant = context;
+    const struct application *application = context;
+    const struct fleet_host *applicant = application->host;
     struct fleet_host host;
 
     if (!roster_find(write_model(write), applicant->name, &host) ||
@@ -86,6 +93,10 @@ static int edit_enrolment(struct write *write, void *context, struct error *erro
     if (timestamp_passed(host.ticket_expires, timestamp_now()))
         return error_set_reason(error, -EACCES, "bad_ticket",
                                 "the ticket has expired; invite %s again", host.name);
+
+    int r = fleet_admit_format(host.name, application->format, error);
+    if (r < 0)
+        return r;
     host.joined = true;
     host.key = applicant->key;
     roster_put(write, &host);
@@ -106,6 +117,7 @@ int enrolment_accept(const char *name, const struct public_key *ticket, const js
 {
     CLEANUP(freep) char *actor = xasprintf("host/%s", name);
     struct fleet_host applicant = {.ticket = *ticket};
+    struct application application = {&applicant, format_stated_in(arguments)};
     uint8_t digest[SHA256_SIZE], proof[SIGNATURE_SIZE];
     int64_t etcd_revision;
 
@@ -120,14 +132,18 @@ int enrolment_accept(const char *name, const struct public_key *ticket, const js
 
     int r = fleet_write_roster(
         &(struct write_request){.edit = edit_enrolment,
-                                .context = &applicant,
+                                .context = &application,
                                 .flags = WRITE_AUTHORIZED,
                                 .root = true,
                                 .origin = {.actor = actor, .uid = -1, .action = "fleet.join"}},
         error);
-    /* The newcomer gets only the present key, so the snapshot must be under that one. */
+    /*
+     * The newcomer gets only the present key, so the snapshot must be under that one. An older one
+     * must also start after any newer record that has come and gone.
+     */
     if (r >= 0)
-        r = snapshot_if_due(&etcd_revision, error);
+        r = application.format < STORE_FORMAT ? snapshot_now(error)
+                                              : snapshot_if_due(&etcd_revision, error);
     if (r < 0)
         return r;
 
@@ -163,7 +179,7 @@ static int check_applicant(const struct membership *ticket, bool replace, struct
 static int enrol(const struct membership *ticket, struct batch *batch, struct error *error)
 {
     struct membership *self = &batch->self;
-    json_auto_t *arguments = json_object(), *result = NULL;
+    json_auto_t *arguments = json_pack("{si}", "format", STORE_FORMAT), *result = NULL;
     uint8_t digest[SHA256_SIZE], proof[SIGNATURE_SIZE];
     uint64_t revision;
 

@@ -156,8 +156,11 @@ int envelope_read(struct bytes value, const char *path, const uint8_t fleet[stat
     if (value.size < sizeof(header) || memcmp(value.data, MAGIC, sizeof(header.magic)) != 0)
         return error_set(error, -EBADMSG, "it is not a sealed value");
     memcpy(&header, value.data, sizeof(header));
+    /* No signature vouches for this number, so it is no proof of a newer version. */
     if (header.format != FORMAT)
-        return error_set(error, -EBADMSG, "it has format %u, and this version reads format %u",
+        return error_set(error, -EBADMSG,
+                         "it was altered, or written by a newer version of pam-rbac: it has "
+                         "envelope format %u, and this version reads format %u",
                          header.format, FORMAT);
 
     struct envelope envelope = unpack(&header);

@@ -4,7 +4,7 @@
  * The signature covers the value's path and the content's digest, so a value can be neither
  * altered nor moved. Each content is encrypted under a key of its own, derived from the path and
  * the header, so it cannot be lifted into another envelope either. An envelope proves who signed
- * it; whether that signer may is for its reader to decide.
+ * it; whether that signer may is for its reader to decide. rbac-fleet(5) specifies the bytes.
  */
 #pragma once
 

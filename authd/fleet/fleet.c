@@ -63,6 +63,7 @@ void fleet_describe_self(json_t *ret)
                             json_integer(now > health.contact ? now - health.contact : 0));
     json_object_set_new(ret, "stale", json_boolean(health_is_stale(&health, now)));
     json_set_text(ret, "problem", *health.problem ? health.problem : NULL);
+    json_object_set_new(ret, "needs_upgrade", json_boolean(health.needs_upgrade));
     json_set_text(ret, "refusal", *health.refusal ? health.refusal : NULL);
     json_object_set_new(ret, "withheld", overlay_withheld(SIZE_MAX));
     json_object_set_new(ret, "stopped", overlay_stopped());
@@ -138,11 +139,17 @@ static void add_warnings(json_t *warnings, const json_t *self)
         json_array_append_new(warnings, json_sprintf("the fleet's users are refused: this host's "
                                                      "state is from %s, past max_stale; %s",
                                                      since, more));
-    else if (json_text(self, "problem"))
+    else if (json_text(self, "problem") && !json_flag(self, "needs_upgrade"))
         json_array_append_new(warnings,
                               json_sprintf("this host is cut off from its fleet, and its state is "
                                            "%lld seconds old; %s",
                                            (long long)json_number(self, "age"), more));
+    if (json_flag(self, "needs_upgrade"))
+        json_array_append_new(warnings,
+                              json_sprintf("this host has stopped at a change written by a newer "
+                                           "version of pam-rbac, and gets no later one until it is "
+                                           "upgraded; %s",
+                                           more));
     if (json_text(self, "refusal"))
         json_array_append_new(warnings,
                               json_sprintf("a tampered value in etcd was refused; %s", more));

@@ -84,6 +84,7 @@ void health_reset(void)
     pthread_mutex_lock(&lock);
     health.contact = timestamp_now();
     health.problem[0] = health.refusal[0] = '\0';
+    health.needs_upgrade = false;
     saved_contact = 0;
     bar_when_stale();
     pthread_mutex_unlock(&lock);
@@ -96,6 +97,7 @@ void health_note_current(void)
     if (*health.problem)
         log_info("fleet: up to date again");
     health.problem[0] = '\0';
+    health.needs_upgrade = false;
     health.contact = timestamp_now();
     bar_when_stale();
     pthread_mutex_unlock(&lock);
@@ -104,8 +106,10 @@ void health_note_current(void)
 void health_note_problem(const struct error *error)
 {
     pthread_mutex_lock(&lock);
-    if (!*health.problem)
+    bool too_new = text_equal(error->reason, NEWER_FORMAT);
+    if (!*health.problem || (too_new && !health.needs_upgrade))
         log_warning("fleet: cannot keep up to date: %s", error->message);
+    health.needs_upgrade = too_new;
     text_copy(health.problem, sizeof(health.problem), error->message);
     pthread_mutex_unlock(&lock);
 }

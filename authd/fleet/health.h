@@ -7,7 +7,8 @@ struct health {
     int64_t contact; /* when etcd last confirmed that nothing is missing here */
     char problem[sizeof(((struct error *)0)->message)]; /* why it has not since, or empty */
     char refusal[sizeof(((struct error *)0)->message)]; /* the last value refused, or empty */
-    int64_t applied, refused, conflicts;                /* counted since the start */
+    bool needs_upgrade;                  /* the problem is something that a newer version wrote */
+    int64_t applied, refused, conflicts; /* counted since the start */
 };
 
 struct health health_get(void);

@@ -2,6 +2,7 @@
 
 #include "authd/fleet/chain.h"
 #include "authd/fleet/commit.h"
+#include "authd/fleet/formats.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/mail.h"
 #include "authd/fleet/overlay.h"
@@ -337,6 +338,13 @@ static int check_same_fleet(const struct etcd_items *found, struct error *error)
                             fleet_settings.prefix);
 }
 
+static int check_all_can_read(struct error *error)
+{
+    struct format_need need = {fleet_held_format(error), "this host's state"};
+
+    return need.format < 0 ? need.format : fleet_require_format(&need, error);
+}
+
 int fleet_repair(bool force, const struct audit_origin *origin, struct error *error)
 {
     CLEANUP(etcd_txn_free) struct etcd_txn look = {0};
@@ -358,6 +366,8 @@ int fleet_repair(bool force, const struct audit_origin *origin, struct error *er
     r = check_nobody_ahead(&look.found, &newest, error);
     if (r >= 0)
         r = check_same_fleet(&look.found, error);
+    if (r >= 0)
+        r = check_all_can_read(error);
     if (r < 0 && (r != -EBUSY || !force))
         return r;
     return republish((newest / REPAIR_LEAP + 1) * REPAIR_LEAP,

@@ -16,7 +16,7 @@ int fleet_remove(const char *name, const struct audit_origin *origin, struct err
 int fleet_release(const char *name, struct error *error);
 /* 1 if the fleet knows, 0 if it still lists this host. */
 int fleet_leave(struct departure departure, const struct audit_origin *origin, struct error *error);
-/* Publishes this controller's state anew. Without `force`, not if another host is ahead. */
+/* Publishes this controller's state anew. Without `force`, not if a host is ahead or too old. */
 int fleet_repair(bool force, const struct audit_origin *origin, struct error *error);
 
 int fleet_require_standalone(struct error *error);

@@ -2,7 +2,8 @@
 
 #include <endian.h>
 
-#include "authd/model/schema.h"
+#include "authd/fleet/formats.h"
+#include "authd/store/store.h"
 
 enum action {
     ACTION_PUT = 1,
@@ -52,8 +53,14 @@ void payload_put_all(struct buffer *payload, const struct model *model)
 
 static int unreadable(struct error *error)
 {
-    return error_set(error, -EBADMSG,
-                     "this version cannot read it; upgrade this host to the controllers' version");
+    return error_set(error, -EBADMSG, "its content is malformed");
+}
+
+static int too_new(struct error *error)
+{
+    return error_set_reason(error, -EBADMSG, NEWER_FORMAT,
+                            "it was written by a newer version of pam-rbac: it has an item that "
+                            "this version does not know");
 }
 
 int payload_open(struct bytes payload, json_t **ret_preamble, struct bytes *ret_items,
@@ -64,6 +71,8 @@ int payload_open(struct bytes payload, json_t **ret_preamble, struct bytes *ret_
 
     if (size == payload.size || !json_is_object(preamble))
         return unreadable(error);
+    if (store_check_format(format_stated_in(preamble), error) < 0)
+        return -EBADMSG;
     *ret_preamble = TAKE(preamble);
     *ret_items = (struct bytes){(const char *)payload.data + size + 1, payload.size - size - 1};
     return 0;
@@ -80,15 +89,20 @@ int payload_next(struct bytes *items, struct payload_item *ret, struct error *er
     memcpy(&header, items->data, sizeof(header));
 
     struct bytes body = {(const char *)items->data + sizeof(header), be32toh(header.size)};
-    if (body.size > items->size - sizeof(header) || !schema_of(header.kind))
+    if (body.size > items->size - sizeof(header) || header.kind == 0 || header.action == 0)
         return unreadable(error);
+    if (!schema_of(header.kind) || header.action > ACTION_DELETE)
+        return too_new(error);
     items->data = (const char *)body.data + body.size;
     items->size -= sizeof(header) + body.size;
 
     *ret = (struct payload_item){0};
-    if (header.action == ACTION_DELETE && !memchr(body.data, '\0', body.size))
-        ret->deleted = symbol_find_sized(header.kind, body.data, body.size);
-    else if (header.action != ACTION_PUT || record_decode(header.kind, body, &ret->put) < 0)
+    if (header.action == ACTION_PUT) {
+        int r = record_decode(header.kind, body, &ret->put);
+        return r >= 0 ? 1 : r == -EPROTONOSUPPORT ? too_new(error) : unreadable(error);
+    }
+    if (memchr(body.data, '\0', body.size))
         return unreadable(error);
+    ret->deleted = symbol_find_sized(header.kind, body.data, body.size);
     return 1;
 }

@@ -3,6 +3,8 @@
  *
  *   payload   a JSON object, NUL, items
  *   item      u8 action, u8 kind, u32 size (big-endian), then record_encode() or a key's text
+ *
+ * The object's `format` is that of the newest item. rbac-fleet(5) has the rest.
  */
 #pragma once
 
@@ -21,6 +23,7 @@ void payload_put(struct buffer *payload, const struct record *record);
 void payload_delete(struct buffer *payload, symbol key);
 void payload_put_all(struct buffer *payload, const struct model *model);
 
+/* Both fail with -EBADMSG, and the reason NEWER_FORMAT if a newer version wrote it. */
 int payload_open(struct bytes payload, json_t **ret_preamble, struct bytes *ret_items,
                  struct error *error);
 /* Takes one item off the front: 1, or 0 at the end. Interns. */

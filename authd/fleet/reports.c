@@ -1,6 +1,7 @@
 #include "authd/fleet/reports.h"
 
 #include "authd/fleet/chain.h"
+#include "authd/fleet/formats.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/overlay.h"
 #include "authd/fleet/paths.h"
@@ -16,8 +17,8 @@ static void report_put(struct etcd_txn *txn, const struct membership *self)
     struct envelope envelope = membership_envelope(self, ENVELOPE_REPORT);
     struct path path = path_of_report(self->name);
     struct health health = health_get();
-    json_auto_t *details = json_pack("{ssso}", "version", PACKAGE_VERSION, "withheld",
-                                     overlay_withheld(MOST_NAMES_REPORTED));
+    json_auto_t *details = json_pack("{sssiso}", "version", PACKAGE_VERSION, "format", STORE_FORMAT,
+                                     "withheld", overlay_withheld(MOST_NAMES_REPORTED));
     CLEANUP(buffer_free) struct buffer content = {0};
     CLEANUP(buffer_free) struct buffer value = {0};
 
@@ -122,6 +123,7 @@ static void copy_details(json_t *report, const struct buffer *content)
 
     for (size_t i = 0; i < ARRAY_SIZE(texts); i++)
         json_set_text(report, texts[i], json_text(details, texts[i]));
+    json_object_set_new(report, "format", json_integer(format_stated_in(details)));
     if (json_array_size(withheld) > 0)
         json_object_set(report, "withheld", withheld);
 }

@@ -14,7 +14,9 @@ int report_renew(struct etcd_txn *txn, const struct membership *self, int most_m
 /* Reports in any case, unless this host may have been removed. Under chain_lock(). */
 int report_start(struct error *error);
 
-/* {revision, last_contact, version?, problem?, refusal?, withheld?}, or NULL if it has made none.
+/*
+ * {revision, last_contact, version?, format?, problem?, refusal?, withheld?}, or NULL if it has
+ * made none.
  */
 json_t *report_read(const struct membership *self, const struct fleet_host *host,
                     const struct etcd_items *reports);

@@ -6,6 +6,7 @@
 #include "authd/fleet/parts.h"
 #include "authd/fleet/payload.h"
 #include "authd/fleet/trust.h"
+#include "authd/model/format.h"
 #include "common/settings/fleet.h"
 
 /* Changes may add up to a snapshot's size, and this much more, before the next is due. */
@@ -21,6 +22,7 @@ static int stage(struct etcd_txn *txn, const struct membership *self, const stru
     CLEANUP(buffer_free) struct buffer content = {0};
     CLEANUP(buffer_free) struct buffer value = {0};
 
+    json_object_set_new(preamble, "format", json_integer(model_format(model)));
     payload_begin(&content, preamble);
     payload_put_all(&content, model);
     *ret = membership_envelope(self, ENVELOPE_SNAPSHOT);
@@ -75,11 +77,11 @@ int snapshot_found_chain(const struct membership *self, const struct model *mode
     return r;
 }
 
-static bool is_due(const struct membership *self, const struct envelope *last)
+static bool is_due(const struct membership *self, const struct envelope *last, bool urgent)
 {
     if (last->revision >= self->revision)
         return false;
-    return !key_id_names(&last->key_id, &self->key) ||
+    return urgent || !key_id_names(&last->key_id, &self->key) ||
            !controllers_include(&self->controllers, &last->signer) ||
            self->revision - last->revision >= (uint64_t)fleet_settings.snapshot_every ||
            self->volume - last->volume >= last->size + VOLUME_ALLOWANCE;
@@ -98,7 +100,7 @@ static int capture(struct membership *ret_self, const struct model **ret_model, 
     return 0;
 }
 
-static int take_if_due(int64_t *ret_etcd_revision, struct error *error)
+static int take_if_due(bool urgent, int64_t *ret_etcd_revision, struct error *error)
 {
     CLEANUP(membership_wipe) struct membership self = membership_get();
     CLEANUP(model_releasep) const struct model *model = NULL;
@@ -116,7 +118,7 @@ static int take_if_due(int64_t *ret_etcd_revision, struct error *error)
     const struct etcd_item *item = etcd_items_find(&look.found, PATH_SNAPSHOT);
     struct envelope last = membership_read_header(&self, item);
     *ret_etcd_revision = look.etcd_revision;
-    if (!is_due(&self, &last))
+    if (!is_due(&self, &last, urgent))
         return 0;
     r = capture(&self, &model, error);
     if (r < 0 || !membership_controls(&self))
@@ -133,12 +135,24 @@ static int take_if_due(int64_t *ret_etcd_revision, struct error *error)
     return r;
 }
 
-int snapshot_if_due(int64_t *ret_etcd_revision, struct error *error)
+static int take_in_turn(bool urgent, int64_t *ret_etcd_revision, struct error *error)
 {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
     pthread_mutex_lock(&lock);
-    int r = take_if_due(ret_etcd_revision, error);
+    int r = take_if_due(urgent, ret_etcd_revision, error);
     pthread_mutex_unlock(&lock);
     return r;
+}
+
+int snapshot_if_due(int64_t *ret_etcd_revision, struct error *error)
+{
+    return take_in_turn(false, ret_etcd_revision, error);
+}
+
+int snapshot_now(struct error *error)
+{
+    int64_t etcd_revision;
+
+    return take_in_turn(true, &etcd_revision, error);
 }

@@ -9,6 +9,8 @@
 
 /* On a controller: takes one if enough has changed, or if the key has. 1 if it did. */
 int snapshot_if_due(int64_t *ret_etcd_revision, struct error *error);
+/* The same, but due after any change at all. */
+int snapshot_now(struct error *error);
 /*
  * Starts the chain afresh from `model` at `self`'s revision, unless the head is no longer `head`
  * (NULL: absent), which is -EEXIST.

@@ -3,7 +3,8 @@
 #include "authd/credentials/secrets.h"
 #include "common/text.h"
 
-#define OPENING "rbac-ticket-1:"
+#define FAMILY "rbac-ticket-"
+#define OPENING FAMILY "1:"
 #define CLOSING ":"
 #define CHECKSUM_SIZE 6
 
@@ -50,6 +51,11 @@ int ticket_parse(const char *text, struct membership *ret, struct error *error)
             buffer_append(&unwrapped, text, 1);
 
     const char *start = strstr(buffer_bytes(&unwrapped).data, OPENING);
+    const char *other = strstr(buffer_bytes(&unwrapped).data, FAMILY);
+    if (!start && other && strtol(other + strlen(FAMILY), NULL, 10) > 1)
+        return error_set_reason(error, -EINVAL, NEWER_FORMAT,
+                                "the ticket was written by a newer version of pam-rbac; upgrade "
+                                "this host");
     if (!start)
         return error_set_reason(error, -EINVAL, "bad_ticket",
                                 "that is not a ticket, which starts with '" OPENING

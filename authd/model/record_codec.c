@@ -132,6 +132,8 @@ static bool get_field(struct decoder *decoder, struct record *record, const stru
 int record_decode(enum kind kind, struct bytes encoded, struct record **ret)
 {
     const struct schema *schema = schema_of(kind);
+    if (kind >= KIND_RECORD_END)
+        return -EPROTONOSUPPORT;
     if (!schema || encoded.size == 0)
         return -EBADMSG;
 
@@ -144,8 +146,11 @@ int record_decode(enum kind kind, struct bytes encoded, struct record **ret)
     decoded.record.kind = kind;
     while (decoder.next < decoder.end) {
         uint64_t tag;
-        if (!get_varint(&decoder, &tag) || tag == 0 || tag > schema->field_count ||
-            !get_field(&decoder, &decoded.record, &schema->fields[tag - 1]))
+        if (!get_varint(&decoder, &tag) || tag == 0)
+            return -EBADMSG;
+        if (tag > schema->field_count)
+            return -EPROTONOSUPPORT;
+        if (!get_field(&decoder, &decoded.record, &schema->fields[tag - 1]))
             return -EBADMSG;
     }
     SCHEMA_EACH (kind, field)

@@ -75,7 +75,7 @@ static const struct field user_fields[] = {
     {AT(upstream_groups, FIELD_NAMES), FIELD_MANAGED | FIELD_REFERS,
      NAME(KIND_GROUP, check_account_name)},
     {AT(upstream_until, FIELD_TIME), .flags = FIELD_MANAGED},
-    {AT(protected, FIELD_FLAG), .flags = 0},
+    {AT(protected, FIELD_FLAG), .since = 2},
 };
 
 #undef RECORD
@@ -174,28 +174,28 @@ static const struct field note_fields[] = {
     {AT(value, FIELD_TEXT), .flags = 0},
 };
 
-#define SCHEMA(type)                                                                    \
-    {                                                                                   \
-#type, #type "s", sizeof(struct type), type##_fields, ARRAY_SIZE(type##_fields) \
+#define SCHEMA(type, since)                                                                    \
+    {                                                                                          \
+        since, #type, #type "s", sizeof(struct type), type##_fields, ARRAY_SIZE(type##_fields) \
     }
 
 const struct schema *schema_of(enum kind kind)
 {
     static const struct schema schemas[KIND_RECORD_END] = {
-        [KIND_TENANT] = SCHEMA(tenant),
-        [KIND_ROLE] = SCHEMA(role),
-        [KIND_PERMISSION] = SCHEMA(permission),
-        [KIND_USER] = SCHEMA(user),
-        [KIND_GROUP] = SCHEMA(group),
-        [KIND_SERVICE] = SCHEMA(service),
-        [KIND_ASSIGNMENT] = SCHEMA(assignment),
-        [KIND_RESOURCE] = SCHEMA(resource),
-        [KIND_RULE] = SCHEMA(rule),
-        [KIND_ROUTE] = SCHEMA(route),
-        [KIND_API_KEY] = SCHEMA(api_key),
-        [KIND_ROLE_GROUP] = SCHEMA(role_group),
-        [KIND_RETIRED_ID] = SCHEMA(retired_id),
-        [KIND_NOTE] = SCHEMA(note),
+        [KIND_TENANT] = SCHEMA(tenant, 1),
+        [KIND_ROLE] = SCHEMA(role, 1),
+        [KIND_PERMISSION] = SCHEMA(permission, 1),
+        [KIND_USER] = SCHEMA(user, 1),
+        [KIND_GROUP] = SCHEMA(group, 1),
+        [KIND_SERVICE] = SCHEMA(service, 1),
+        [KIND_ASSIGNMENT] = SCHEMA(assignment, 1),
+        [KIND_RESOURCE] = SCHEMA(resource, 1),
+        [KIND_RULE] = SCHEMA(rule, 1),
+        [KIND_ROUTE] = SCHEMA(route, 1),
+        [KIND_API_KEY] = SCHEMA(api_key, 1),
+        [KIND_ROLE_GROUP] = SCHEMA(role_group, 1),
+        [KIND_RETIRED_ID] = SCHEMA(retired_id, 1),
+        [KIND_NOTE] = SCHEMA(note, 1),
     };
     return kind >= KIND_TENANT && kind < KIND_RECORD_END ? &schemas[kind] : NULL;
 }

@@ -36,9 +36,11 @@ struct field {
     enum field_flags flags;
     const char *(*check)(const char *text);
     enum kind names; /* the kind of a FIELD_NAME or FIELD_NAMES */
+    int since;       /* the format that brought it (see format.h); 0 if it came with its kind */
 };
 
 struct schema {
+    int since;                 /* the format that brought the kind */
     const char *name, *plural; /* "user", "users" */
     size_t size;
     /* A field's position is its tag in the store: add fields only at the end. */
@@ -94,10 +96,11 @@ int subject_parse(const char *text, enum kind *ret_kind, char ret_name[static SU
 /* The reverse, with a user's name bare. Returns `ret`. */
 const char *subject_format(symbol subject, char ret[static SUBJECT_SIZE]);
 
-/* The stored form. Decoding interns. */
+/* The stored form. */
 void record_encode(const struct record *record, struct buffer *ret);
 /* Only the fields that identify the record. */
 void record_encode_identity(const struct record *record, struct buffer *ret);
+/* Interns. -EPROTONOSUPPORT for a kind or field that only a later version has, else -EBADMSG. */
 int record_decode(enum kind kind, struct bytes encoded, struct record **ret);
 
 enum record_view {

@@ -1,13 +1,10 @@
 #include "authd/store/environment.h"
 
 #include <fcntl.h>
-#include <inttypes.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "authd/store/migrate.h"
 #include "common/file.h"
-#include "common/text.h"
 
 #define SMALLEST_MAP ((size_t)32 * 1024 * 1024)
 #define MAX_READERS 4096
@@ -57,28 +54,12 @@ static int fail(int code, struct error *error)
                      code == MDB_NOTFOUND ? "a table is missing" : mdb_strerror(code));
 }
 
-int format_store(struct store_txn *txn, int64_t format)
-{
-    char name[] = FORMAT_KEY, text[24];
-    MDB_val key = {strlen(name), name};
-    MDB_val value = {(size_t)snprintf(text, sizeof(text), "%" PRId64, format), text};
-    int code = mdb_put(txn->txn, txn->tables[TABLE_META], &key, &value, 0);
-
-    txn->map_full |= code == MDB_MAP_FULL;
-    return errno_of_lmdb(code);
-}
-
 static int format_load(MDB_txn *txn, struct environment *environment, struct error *error)
 {
-    char name[] = FORMAT_KEY, text[16] = "";
-    MDB_val key = {strlen(name), name}, value;
-
-    if (mdb_get(txn, environment->tables[TABLE_META], &key, &value) == 0 &&
-        value.mv_size < sizeof(text))
-        memcpy(text, value.mv_data, value.mv_size);
-    if (text_parse_number(text, &environment->format) < 0 || environment->format < 1)
+    environment->format = store_format(&(struct store_txn){txn, .tables = environment->tables});
+    if (environment->format < 0)
         return error_set(error, -EBADMSG, "it names no format");
-    return migration_check(&store_migrations, environment->format, error);
+    return store_check_format(environment->format, error);
 }
 
 static int open_file(const char *path, unsigned flags, size_t map_size, struct environment *ret)
@@ -105,7 +86,8 @@ static int create_tables(const char *path, struct error *error)
     for (enum table table = 0; code == 0 && table < TABLE_COUNT; table++)
         code = mdb_dbi_open(txn, table_names[table], MDB_CREATE, &environment.tables[table]);
     if (code == 0)
-        code = -format_store(&(struct store_txn){txn, .tables = environment.tables}, STORE_FORMAT);
+        code = -format_store(&(struct store_txn){txn, .tables = environment.tables},
+                             STORE_BASE_FORMAT);
     if (code == 0)
         code = mdb_txn_commit(TAKE(txn));
     return code == 0 ? 0 : fail(code, error);
@@ -163,7 +145,7 @@ static int open_tables(struct environment *environment, bool inspect, struct err
         return r;
 
     /* An older format may lack a table: it stays 0 for inspection, and is made otherwise. */
-    bool older = environment->format < STORE_FORMAT;
+    bool older = environment->format < STORE_BASE_FORMAT;
     unsigned flags = older && !inspect ? MDB_CREATE : 0;
     for (enum table table = TABLE_META + 1; table < TABLE_COUNT; table++) {
         code = mdb_dbi_open(txn, table_names[table], flags, &tables[table]);

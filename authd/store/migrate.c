@@ -1,13 +1,14 @@
 #include "authd/store/migrate.h"
 
-#include <inttypes.h>
-
 #include "authd/store/environment.h"
 
-/* To change the format: raise STORE_FORMAT, add the step here, and add a fixture. */
-static migration_step *const steps[STORE_FORMAT] = {NULL};
+/*
+ * A new field or kind needs no step. To rewrite what is stored: raise STORE_BASE_FORMAT to a new
+ * STORE_FORMAT, and add the step here.
+ */
+static migration_step *const steps[STORE_BASE_FORMAT] = {NULL};
 
-const struct migrations store_migrations = {STORE_FORMAT, steps};
+const struct migrations store_migrations = {STORE_BASE_FORMAT, steps};
 
 struct migration {
     const struct migrations *migrations;
@@ -16,16 +17,6 @@ struct migration {
     enum table table;
     VECTOR(struct migrated) changed;
 };
-
-int migration_check(const struct migrations *migrations, int64_t format, struct error *error)
-{
-    if (format <= migrations->newest)
-        return 0;
-    return error_set(error, -EPROTONOSUPPORT,
-                     "it has store format %" PRId64 ", which is newer than the format %" PRId64
-                     " of this version; install the newer pam-rbac that wrote it",
-                     format, migrations->newest);
-}
 
 int migrate_entry(const struct migrations *migrations, int64_t format, enum table table,
                   struct bytes key, struct bytes value, struct migrated *ret)
@@ -36,7 +27,7 @@ int migrate_entry(const struct migrations *migrations, int64_t format, enum tabl
     buffer_append(&ret->key, key.data, key.size);
     buffer_append(&ret->value, value.data, value.size);
     for (; r >= 0 && format < migrations->newest && ret->key.size > 0; format++)
-        r = migrations->steps[format](ret);
+        r = migrations->steps[format] ? migrations->steps[format](ret) : 0;
     return r;
 }
 

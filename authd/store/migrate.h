@@ -15,13 +15,11 @@ typedef int migration_step(struct migrated *entry);
 
 struct migrations {
     int64_t newest;
-    migration_step *const *steps; /* steps[N] turns format N into N + 1 */
+    migration_step *const *steps; /* steps[N] turns format N into N + 1; NULL if that only adds */
 };
 
 extern const struct migrations store_migrations;
 
-/* -EPROTONOSUPPORT, naming both formats, if `format` is newer than any that is known. */
-int migration_check(const struct migrations *migrations, int64_t format, struct error *error);
 /* Fills `ret` with what an entry of `format` is in the newest one. */
 int migrate_entry(const struct migrations *migrations, int64_t format, enum table table,
                   struct bytes key, struct bytes value, struct migrated *ret);

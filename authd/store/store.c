@@ -106,6 +106,9 @@ static int open_vetted(const char *directory, struct error *error)
     if (r == -EBADMSG)
         return error_set(error, r, "the store %s is damaged: %s. " HOW_TO_RESTORE, path,
                          error->message);
+    if (r == -EPROTONOSUPPORT)
+        return error_set(error, r, "cannot open the store %s: %s. Install that version again", path,
+                         error->message);
     if (r < 0)
         return error_set(error, r, "cannot open the store %s: %s", path, error->message);
     return 0;
@@ -126,7 +129,7 @@ static int upgrade(const char *directory, struct error *error)
     if (r < 0)
         return error_set(error, r, "cannot upgrade the store from format %" PRId64 ": %s", format,
                          strerror(-r));
-    log_info("upgraded the store to format %d; %s keeps the old one", STORE_FORMAT, copy);
+    log_info("upgraded the store to format %d; %s keeps the old one", STORE_BASE_FORMAT, copy);
     return 0;
 }
 
@@ -142,7 +145,7 @@ int store_open(const char *directory, struct error *error)
     gate.open = true;
     pthread_mutex_unlock(&gate.lock);
 
-    if (environment.format < STORE_FORMAT)
+    if (environment.format < STORE_BASE_FORMAT)
         r = upgrade(directory, error);
     if (r < 0)
         store_close();

@@ -9,13 +9,18 @@
 #include "common/error.h"
 #include "common/memory.h"
 
-#define STORE_FORMAT 1
+/* The newest format that this version reads. */
+#define STORE_FORMAT 2
+/* That of a store with no newer record in it. Only an older one is rewritten; see migrate.h. */
+#define STORE_BASE_FORMAT 1
+/* The reason of an error about what a newer version wrote. */
+#define NEWER_FORMAT "newer_format"
 #define STORE_FILE "data.mdb"
 #define STORE_MAX_KEY 511
 
 /* Checksums and backups hold these numbers, so they never change. */
 enum table {
-    TABLE_META,    /* the format version, and the ends of the audit log's chains */
+    TABLE_META,    /* the format with its counts, and the ends of the audit log's chains */
     TABLE_RECORDS, /* the model: a kind byte and the key's text, to record_encode() */
     /* The rest belongs to this host alone. */
     TABLE_AUDIT,
@@ -43,6 +48,8 @@ int store_lock(const char *directory, struct error *error);
 /* Words for a failure of any function below. Yields `code`. */
 int store_explain(int code, struct error *error);
 const char *store_table_name(enum table table);
+/* -EPROTONOSUPPORT, naming both formats, if `format` is newer than this version reads. */
+int store_check_format(int64_t format, struct error *error);
 
 /* A consistent view. Keep it short: the file cannot grow while one is open. */
 int store_read(struct store_txn **ret);
@@ -62,6 +69,11 @@ int store_put(struct store_txn *txn, enum table table, struct bytes key, struct 
 int store_delete(struct store_txn *txn, enum table table, struct bytes key);
 int store_clear(struct store_txn *txn, enum table table);
 size_t store_count(struct store_txn *txn, enum table table);
+
+/* The oldest format that can hold what is in the store. */
+int store_format(struct store_txn *txn);
+/* Keeps that right: `added[N]` is how many entries of format N came, less those that went. */
+int store_count_formats(struct store_txn *txn, const int64_t added[static STORE_FORMAT + 1]);
 
 /* Returns 0 to go on; anything else ends the walk and is returned. */
 typedef int store_visitor(struct bytes key, struct bytes value, void *context);

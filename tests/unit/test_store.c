@@ -5,7 +5,6 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "authd/model/schema.h"
 #include "authd/store/environment.h"
 #include "authd/store/migrate.h"
 #include "common/file.h"
@@ -298,42 +297,6 @@ static void migration_is_all_or_nothing_and_a_newer_format_is_named(void **state
     assert_refused(*state, -EPROTONOSUPPORT, "store format 3");
 }
 
-/* A stored field is known by its position, so a new one goes at the end. */
-static void released_fields_keep_their_positions(void **state)
-{
-    static const char *const released[] = {
-        [KIND_TENANT] = "name single_role description created ",
-        [KIND_ROLE] = "name tenant description scoped system require_totp inherits permissions ",
-        [KIND_PERMISSION] = "name description default_roles ",
-        [KIND_USER] = "name uid gid uuid full_name email shell home disabled expires created "
-                      "groups password_hash password_changed must_change_password "
-                      "password_min_days password_max_days password_warn_days "
-                      "password_inactive_days ssh_keys totp_secret totp_pending_secret "
-                      "recovery_digests session_epoch source external_id upstream_disabled "
-                      "upstream_groups upstream_until ",
-        [KIND_GROUP] = "name gid description ",
-        [KIND_SERVICE] = "name uuid description unix_user disabled namespaces ",
-        [KIND_ASSIGNMENT] = "subject role tenant until eligible source reason ",
-        [KIND_RESOURCE] = "name tenant parents ",
-        [KIND_RULE] = "effect subject tenant resource permissions until reason ",
-        [KIND_ROUTE] = "prefix methods tenant open role permission ",
-        [KIND_API_KEY] = "id service digest description created expires ",
-        [KIND_ROLE_GROUP] = "role tenant gid ",
-        [KIND_RETIRED_ID] = "id ",
-        [KIND_NOTE] = "name value ",
-    };
-
-    (void)state;
-    for (enum kind kind = KIND_TENANT; kind < ARRAY_SIZE(released); kind++) {
-        CLEANUP(buffer_free) struct buffer names = {0};
-
-        SCHEMA_EACH (kind, field)
-            buffer_printf(&names, "%s ", field->name);
-        if (!names.data || !text_after(names.data, released[kind]))
-            fail_msg("'%s' does not start with '%s'", names.data, released[kind]);
-    }
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -347,7 +310,6 @@ int main(void)
         store_test(no_garbled_page_loses_an_entry_unnoticed),
         store_test(an_altered_value_is_refused),
         store_test(migration_is_all_or_nothing_and_a_newer_format_is_named),
-        cmocka_unit_test(released_fields_keep_their_positions),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

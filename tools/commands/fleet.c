@@ -169,7 +169,7 @@ static int run_status(const struct invocation *invocation, struct error *error)
                 COLUMNS({"HOST", .field = "name"}, {"ROLE", .field = "role"},
                         {"STATE", .field = "state"}, {"REVISION", .field = "revision"},
                         {"LAG", .field = "lag"}, {"LAST CONTACT", .format = format_contact},
-                        {"VERSION", .field = "version"}),
+                        {"VERSION", .field = "version"}, {"FORMAT", .field = "format"}),
                 "No hosts.");
     for (size_t i = 0; i < json_array_size(hosts); i++)
         if (!text_equal(json_text(json_array_get(hosts, i), "name"), json_text(fleet, "name")))
@@ -289,7 +289,7 @@ const struct command fleet_commands[] = {
         .name = "fleet repair",
         .summary = "Publish this controller's state anew, after etcd was lost or damaged",
         .details = "All hosts then take that state. It is refused if there is a sign of changes "
-                   "that this host lacks.",
+                   "that this host lacks, or if a host is too old to read that state.",
         .options = OPTIONS({"force", OPTION_FLAG, .help = "Discard changes that this host lacks",
                             .field = "force"}),
         .run = run_repair,

@@ -37,6 +37,8 @@ def fill(daemon):
     daemon.ctl("user", "delete", "gone")
     for name in "bea", "tess", "locked":
         daemon.add_user(name)
+    # A store has the newest format only if it uses something that the format brought.
+    daemon.http("PATCH", "/v1/users/bea", {"protected": True}, status=200)
     post(daemon, "/v1/users/idle/totp")
     secret = post(daemon, "/v1/users/tess/totp")["secret"]
     code = run("oathtool", "--totp", "--base32", secret).stdout.strip()
