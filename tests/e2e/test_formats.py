@@ -1,12 +1,14 @@
 """The store and the backup of every released format still open, and mean what they meant."""
 
 import gzip
+import hashlib
 import json
 import struct
 from pathlib import Path
 
 import pytest
-from harness import run
+from harness import ADMIN, run
+from harness.releases import RELEASES
 
 FIXTURES = sorted(Path(__file__).parent.glob("formats/[0-9]*"), key=lambda path: int(path.name))
 SETTINGS = {"host": {"name": "fixture"}, "audit": {"max_age": 0}}
@@ -94,9 +96,59 @@ def test_the_backup_restores(make_daemon, folder, online):
     daemon.http("GET", "/v1/me", token=secrets["access_token"], status=401)
 
 
-def test_every_format_up_to_the_present_one_has_a_fixture(empty_daemon):
-    present, = struct.unpack_from("<I", empty_daemon.http("GET", "/v1/backup").body, 20)
+def format_of(daemon):
+    return struct.unpack_from("<I", daemon.http("GET", "/v1/backup", status=200).body, 20)[0]
+
+
+def test_every_format_that_is_released_or_cannot_be_avoided_has_a_fixture(empty_daemon):
+    present = max(format_of(empty_daemon), RELEASES[-1].format)
     assert [int(folder.name) for folder in FIXTURES] == list(range(1, present + 1))
+
+
+def test_the_format_is_that_of_the_newest_record(daemon):
+    def protect(name, value, query=""):
+        daemon.http("PATCH", f"/v1/users/{name}{query}", {"protected": value}, status=200)
+        return format_of(daemon)
+
+    daemon.add_user("bea")
+    plain = daemon.http("GET", "/v1/backup").body
+    assert format_of(daemon) == protect("bea", True, "?dry_run=true") == 1
+    assert protect("bea", True) == protect(ADMIN, True) == protect(ADMIN, False) == 2
+    daemon.ctl("user", "disable", "bea")
+    newer = daemon.http("GET", "/v1/backup").body
+    assert format_of(daemon.restart()) == 2
+    daemon.ctl("user", "delete", "bea")
+    assert format_of(daemon) == 1
+
+    for backup, expected in (newer, 2), (plain, 1):
+        daemon.ctl("restore", "-", input=backup)
+        assert format_of(daemon) == expected
+    for backup, expected in (plain, 1), (newer, 2):
+        daemon.stop()
+        run(*daemon.argv, "--restore", "-", input=backup)
+        assert format_of(daemon.start()) == expected
+    assert protect("bea", False) == 1
+    daemon.ctl("verify")
+
+
+def with_record(content, key, value):
+    return content + struct.pack("<II", 1, len(key)) + key + struct.pack("<I", len(value)) + value
+
+
+@pytest.mark.parametrize("change", [
+    lambda content: content[:16] + struct.pack("<I", 2) + content[20:],
+    lambda content: content[:20] + struct.pack("<I", 99) + content[24:],
+    lambda content: with_record(content, b"\x05crew", b"\x01\x01crew\0\x63\x01"),
+    lambda content: with_record(content, b"\x63crew", b"\x01\x01crew\0"),
+], ids=["backup format", "store format", "field", "kind"])
+def test_a_backup_of_a_newer_version_is_called_so(daemon, change):
+    content = change(daemon.http("GET", "/v1/backup").body[:-32])
+    backup = content + hashlib.sha256(content).digest()
+    online = daemon.ctl("restore", "-", input=backup, status=2)
+    daemon.stop()
+    offline = run(*daemon.argv, "--restore", "-", input=backup, status=1)
+    for refusal in online.stderr, offline.stderr:
+        assert b"written by a newer version" in refusal and b"damaged" not in refusal
 
 
 def test_a_store_of_a_newer_format_is_refused_by_name_and_left_alone(make_daemon):
@@ -105,4 +157,5 @@ def test_a_store_of_a_newer_format_is_refused_by_name_and_left_alone(make_daemon
     store = install_store(daemon, newer)
     refusal = run(*daemon.argv, status=1).stderr
     assert "store format 9" in refusal and "--restore" not in refusal
+    assert "written by a newer version" in refusal and "damaged" not in refusal
     assert store.read_bytes() == newer

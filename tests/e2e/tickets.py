@@ -60,6 +60,14 @@ class Ticket:
         header = opening + struct.pack(">Q", len(content)) + hashlib.sha256(content).digest()
         return header + self._signing.sign(_digest(path, header)) + content
 
+    def seal(self, path, key, message, kind, *fields):
+        """The header and the content. `fields` are the header's, from the revision to the salt."""
+        opening = OPENING.pack(b"RF", 1, kind, bytes.fromhex(self._fields["fleet"]), *fields,
+                               self.public)
+        value = self._signed(path, opening,
+                             _cipher(key, path, opening).encrypt(NONCE, message, None))
+        return value[:HEADER_SIZE], value[HEADER_SIZE:]
+
     def reply(self, path, moment):
         """One that is well formed, and that nobody can read."""
         return self._signed(path, self._opening(REPLY, moment), os.urandom(32))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from . import frames
 from .processes import Service, run, scratch_folder, terminal
+from .releases import program
 from .sockets import connect, http_request
 
 ADMIN = "ada"
@@ -33,7 +34,14 @@ class Daemon(Service):
         self.native_socket = self.run_dir / "authd.sock"
         self.client_env = {"RBAC_RUN_DIR": self.run_dir, "RBAC_STATE_DIR": self.state_dir}
         super().__init__("rbac-authd", "--config", self.config_path, env=env)
+        self.rbacctl = "rbacctl"
         self.configure(config)
+
+    def install(self, release):
+        """Use a release's programs from the next start on, or with None today's."""
+        self.argv = (program("/usr/sbin/rbac-authd", release), *self.argv[1:])
+        self.rbacctl = program("/usr/bin/rbacctl", release)
+        return self
 
     def configure(self, config):
         """Write the settings: INI text or {section: {key: value}}, over the tests' defaults."""
@@ -82,13 +90,13 @@ class Daemon(Service):
 
     def ctl(self, *arguments, **options):
         """Run rbacctl; the options are run()'s."""
-        return run("rbacctl", "--run-dir", self.run_dir, *arguments, **options)
+        return run(self.rbacctl, "--run-dir", self.run_dir, *arguments, **options)
 
     def ctl_json(self, *arguments, **options):
         return json.loads(self.ctl(*arguments, "--json", **options).stdout)
 
     def ctl_terminal(self, *arguments, **options):
-        return terminal("rbacctl", "--run-dir", self.run_dir, *arguments, **options)
+        return terminal(self.rbacctl, "--run-dir", self.run_dir, *arguments, **options)
 
     def init(self):
         self.ctl("init", "--admin", ADMIN, "--password-stdin", input=PASSWORD + "\n")

@@ -6,6 +6,7 @@ import json
 
 from .daemon import Daemon
 from .processes import Service, run, wait_until
+from .releases import program
 
 _numbers = itertools.count()
 
@@ -21,6 +22,15 @@ class FleetHost(Daemon):
         super().__init__({"host": {"name": name}, "fleet": settings, **(more or {})}, **options)
         self.bridge = Service("rbac-bridge", "--config", self.config_path)
         self.name, self.bridge.name = f"rbac-authd on {name}", f"rbac-bridge on {name}"
+
+    def install(self, release):
+        self.bridge.argv = (program("/usr/sbin/rbac-bridge", release), *self.bridge.argv[1:])
+        return super().install(release)
+
+    def halt(self):
+        self.bridge.stop()
+        assert self.stop() == 0, self.log
+        return self
 
     def boot(self):
         """Start whichever of the two is not running."""
@@ -81,10 +91,10 @@ class Fleet:
         for host in self._made:
             host.close()
 
-    def outsider(self, name, more=None, system=False, **settings):
+    def outsider(self, name, more=None, system=False, release=None, **settings):
         """A running host that could join. `more` is its other sections."""
         self._made.append(FleetHost(name, {**self.settings, **settings}, more, system=system))
-        return self._made[-1].boot()
+        return self._made[-1].install(release).boot()
 
     def create(self, name="c1", **options):
         host = self.outsider(name, **options).init()
