@@ -257,6 +257,22 @@ static int guard_assignment(struct guard *guard, const struct assignment *old,
     return r < 0 || !new ? r : require_assignment(guard, new->subject, new, GIVING);
 }
 
+/*
+ * Whatever a directory gives in a tenant comes back once a tenant has that name again. Stops an
+ * admin from deleting acme, putting an ssh key on its former admin, and adding acme anew.
+ */
+static int guard_tenant_deletion(struct guard *guard, symbol tenant)
+{
+    MODEL_EACH (guard->before, KIND_ASSIGNMENT, struct assignment, assignment) {
+        int r = assignment->tenant == tenant && assignment_is_upstream(assignment)
+                    ? require_assignment(guard, assignment->subject, assignment, TAKING)
+                    : 0;
+        if (r < 0)
+            return r;
+    }
+    return 0;
+}
+
 /* A shortcut: a permanent super_admin at whom no deny rule is aimed holds all that there is. */
 static bool is_unlimited(struct guard *guard)
 {
@@ -285,6 +301,7 @@ static int guard_record(struct guard *guard, const void *old, const void *new)
         return r;
     switch (record->kind) {
     case KIND_TENANT:
+        return new || is_unlimited(guard) ? 0 : guard_tenant_deletion(guard, record->key);
     case KIND_ROUTE:
         return 0;
     case KIND_GROUP:

@@ -70,6 +70,11 @@ static void add_role(struct privileges *privileges, symbol role, struct privileg
     }
 }
 
+bool assignment_is_upstream(const struct assignment *assignment)
+{
+    return assignment->source && !text_equal(assignment->source, SOURCE_ELEVATION);
+}
+
 static void add_assignment(struct privileges *privileges, const struct assignment *assignment,
                            struct privilege terms)
 {
@@ -77,7 +82,7 @@ static void add_assignment(struct privileges *privileges, const struct assignmen
      * Each sign-in at the provider renews a role from there. Otherwise an admin whose role has
      * lapsed overnight would look weak, and a help desk could put its own ssh key on that account.
      */
-    bool leased = assignment->source && !text_equal(assignment->source, SOURCE_ELEVATION);
+    bool leased = assignment_is_upstream(assignment);
     bool lapsed = timestamp_passed(assignment->until, privileges->now);
 
     if (lapsed && !leased)

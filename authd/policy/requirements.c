@@ -371,8 +371,7 @@ int require_role(struct guard *guard, symbol holder, symbol role, symbol tenant,
      */
     for (size_t i = 0; i < carried.list.count && r == 0; i++)
         r = require_privilege(guard, tenant,
-                              (struct requirement){carried.list.items[i].pattern,
-                                                   .until = direction == GIVING ? until : 0,
+                              (struct requirement){carried.list.items[i].pattern, .until = until,
                                                    .recipient = &theirs});
     for (size_t i = 0; i < carried.names.count && r == 0; i++)
         if (carried.names.items[i] != SYMBOL_EVERYONE)
@@ -384,11 +383,17 @@ int require_assignment(struct guard *guard, symbol holder, const struct assignme
                        enum direction direction)
 {
     CLEANUP(symbol_set_free) struct symbol_set tenants = {0};
-    int64_t until = end_of(assignment->until);
+    int64_t until = direction == GIVING ? end_of(assignment->until) : 0;
     int r = 0;
 
+    /*
+     * The next sync gives such a role back. Stops an admin for an hour from taking it from a
+     * permanent admin, and putting its own ssh key on that account meanwhile.
+     */
+    if (assignment_is_upstream(assignment))
+        until = FOREVER;
     if (assignment->role == SYMBOL_SUPER_ADMIN || !assignment->tenant) {
-        r = require_super_admin(guard, direction == GIVING ? until : 0);
+        r = require_super_admin(guard, until);
         tenants_add_all(guard->before, &tenants);
     } else {
         symbol_set_add(&tenants, assignment->tenant);

@@ -42,7 +42,7 @@ int require_account_in_default(struct guard *guard, symbol account);
  */
 int require_second_factor(struct guard *guard, symbol holder, symbol tenant,
                           enum direction direction);
-/* What comes or goes with a role: its reserved permissions, and the rules that name it. */
+/* What comes or goes with a role: its reserved permissions until a time, and its rules. */
 int require_role(struct guard *guard, symbol holder, symbol role, symbol tenant, int64_t until,
                  enum direction direction);
 /* The same for an assignment, of which `holder` is the subject or a member of the subject. */
