@@ -14,10 +14,17 @@
 
 #define USER_TAG_LENGTH 16
 #define WAIT_SECONDS 20
+#define DAY INT64_C(86400)
+/* No source starts with this: a remote name with a colon gets the prefix "remote:". */
+#define CODES_PREFIX "codes:"
+#define CODES_WINDOW (30 * DAY)
+#define CODES_LONGEST_BLOCK DAY
 
 /*
  * The key is "TAG SOURCE", or " SOURCE" for a source as a whole. The tag is a digest of the name,
- * since people type passwords there. The stored value is blocked_until, then the failures (le64).
+ * since people type passwords there. An account's wrong codes are under "TAG codes:TAG", with the
+ * tag of the secret, so that a new device starts afresh. The stored value is blocked_until, then
+ * the failures (le64).
  */
 struct counter {
     char key[USER_TAG_LENGTH + 1 + SOURCE_SIZE];
@@ -40,8 +47,16 @@ static pthread_cond_t attempt_ended = PTHREAD_COND_INITIALIZER;
 static VECTOR(struct counter *) counters;
 static change_list pending; /* deletions of the counters that are gone from memory */
 
+static bool counts_codes(const struct counter *counter)
+{
+    return counter->key[0] != ' ' && text_after(counter->key + USER_TAG_LENGTH, " " CODES_PREFIX);
+}
+
 static int64_t limit_of(const struct counter *counter)
 {
+    if (counts_codes(counter))
+        return auth_settings.throttle.code_failures ?: INT64_MAX;
+
     int64_t limit = counter->key[0] == ' ' ? auth_settings.throttle.source_failures
                                            : auth_settings.throttle.user_failures;
     return limit ?: INT64_MAX;
@@ -64,10 +79,44 @@ static void clear(struct counter *counter)
     counter->blocked_until = 0;
 }
 
-static void bring_up_to_date(struct counter *counter, int64_t now)
+static void forget_until(struct counter *counter, int64_t time)
 {
     size_t old = 0;
 
+    while (old < counter->failures.count && counter->failures.items[old] <= time)
+        old++;
+    forget_oldest(counter, old);
+    counter->unsaved |= old > 0;
+}
+
+/*
+ * The end of a block clears no wrong codes, and each further one doubles the block. Ten fresh tries
+ * every 15 minutes would find a code within a year.
+ */
+static void bring_codes_up_to_date(struct counter *counter, int64_t now)
+{
+    int64_t block = auth_settings.throttle.block, longest = MAX(block, CODES_LONGEST_BLOCK);
+
+    forget_until(counter, now - MAX(CODES_WINDOW, longest));
+    counter->blocked_until = 0;
+    if ((int64_t)counter->failures.count < limit_of(counter))
+        return;
+    for (int64_t i = limit_of(counter); i < (int64_t)counter->failures.count; i++)
+        block = MIN(2 * block, longest);
+
+    /* The clock may have been set back. */
+    int64_t *last = &counter->failures.items[counter->failures.count - 1];
+    *last = MIN(*last, now);
+    if (*last + block > now)
+        counter->blocked_until = *last + block;
+}
+
+static void bring_up_to_date(struct counter *counter, int64_t now)
+{
+    if (counts_codes(counter) && limit_of(counter) != INT64_MAX) {
+        bring_codes_up_to_date(counter, now);
+        return;
+    }
     if (timestamp_passed(counter->blocked_until, now) || limit_of(counter) == INT64_MAX)
         clear(counter);
     if (counter->blocked_until) {
@@ -75,11 +124,7 @@ static void bring_up_to_date(struct counter *counter, int64_t now)
         counter->blocked_until = MIN(counter->blocked_until, now + auth_settings.throttle.block);
         return;
     }
-    while (old < counter->failures.count &&
-           counter->failures.items[old] + auth_settings.throttle.window <= now)
-        old++;
-    forget_oldest(counter, old);
-    counter->unsaved |= old > 0;
+    forget_until(counter, now - auth_settings.throttle.window);
     if ((int64_t)counter->failures.count >= limit_of(counter))
         counter->blocked_until = now + auth_settings.throttle.block;
 }
@@ -103,6 +148,8 @@ static int64_t worth(const struct counter *counter)
     return counter->blocked_until ?: (int64_t)counter->failures.count;
 }
 
+/* Wrong codes stay, or a guesser could clear them with a flood. There is one count for each secret.
+ */
 static void make_room(int64_t now)
 {
     size_t least = SIZE_MAX;
@@ -111,7 +158,7 @@ static void make_room(int64_t now)
         return;
     for (size_t i = 0; i < counters.count; i++) {
         bring_up_to_date(counters.items[i], now);
-        if (counters.items[i]->running == 0 &&
+        if (counters.items[i]->running == 0 && !counts_codes(counters.items[i]) &&
             (least == SIZE_MAX || worth(counters.items[i]) < worth(counters.items[least])))
             least = i;
     }
@@ -239,6 +286,8 @@ static int64_t delay_of(const char *key, int64_t now)
     bring_up_to_date(counter, now);
     if (counter->blocked_until)
         return counter->blocked_until - now;
+    if (counter->running == 0)
+        return 0;
     return (int64_t)counter->failures.count + counter->running >= limit_of(counter) ? -1 : 0;
 }
 
@@ -254,41 +303,69 @@ static struct counter *take_place(const char *key, int64_t now)
     return counter;
 }
 
-int throttle_begin(const char *user, const char *source, struct throttle_ticket *ret,
-                   struct error *error)
+static int64_t longer_delay(int64_t a, int64_t b)
+{
+    return MAX(a, b) > 0 ? MAX(a, b) : MIN(a, b);
+}
+
+static int refuse(int64_t delay, const char *what, struct error *error)
+{
+    if (delay < 0)
+        error_format(error, "busy", "too many attempts at once; try again shortly");
+    else if (delay > 120)
+        error_format(error, "throttled", "too many %s; try again in %lld minutes", what,
+                     (long long)(delay + 59) / 60);
+    else
+        error_format(error, "throttled", "too many %s; try again in %lld s", what,
+                     (long long)delay);
+    error->retry_after = (unsigned)MAX(delay, 1);
+    return -EAGAIN;
+}
+
+static int begin(const char *user, const char *source, const char *codes_key,
+                 struct throttle_ticket *ret, struct error *error)
 {
     CLEANUP(freep) char *pair_key = user ? key_of(user, source) : NULL;
     CLEANUP(freep) char *source_key = key_of(NULL, source);
     struct timespec deadline;
-    int64_t delay, now;
+    int64_t delay, of_codes, now;
 
     clock_gettime(CLOCK_MONOTONIC, &deadline);
     deadline.tv_sec += WAIT_SECONDS;
     pthread_mutex_lock(&lock);
     do {
         now = timestamp_now();
-        int64_t of_pair = delay_of(pair_key, now), of_source = delay_of(source_key, now);
-        delay = MAX(of_pair, of_source) > 0 ? MAX(of_pair, of_source) : MIN(of_pair, of_source);
+        of_codes = delay_of(codes_key, now);
+        delay = longer_delay(delay_of(pair_key, now), delay_of(source_key, now));
+        delay = longer_delay(delay, of_codes);
     } while (delay < 0 &&
              pthread_cond_clockwait(&attempt_ended, &lock, CLOCK_MONOTONIC, &deadline) == 0);
     if (delay == 0) {
         ret->source = take_place(source_key, now);
         ret->pair = pair_key ? take_place(pair_key, now) : NULL;
+        ret->codes = codes_key ? take_place(codes_key, now) : NULL;
     }
     pthread_mutex_unlock(&lock);
     if (delay == 0)
         return 0;
+    return refuse(delay, of_codes > 0 ? "wrong codes for this account" : "failed attempts", error);
+}
 
-    if (delay < 0)
-        error_format(error, "busy", "too many attempts at once; try again shortly");
-    else if (delay > 120)
-        error_format(error, "throttled", "too many failed attempts; try again in %lld minutes",
-                     (long long)(delay + 59) / 60);
-    else
-        error_format(error, "throttled", "too many failed attempts; try again in %lld s",
-                     (long long)delay);
-    error->retry_after = (unsigned)MAX(delay, 1);
-    return -EAGAIN;
+int throttle_begin(const char *user, const char *source, struct throttle_ticket *ret,
+                   struct error *error)
+{
+    return begin(user, source, NULL, ret, error);
+}
+
+int throttle_begin_code(const char *user, const char *secret, const char *source,
+                        struct throttle_ticket *ret, struct error *error)
+{
+    char tag[DIGEST_SIZE];
+
+    digest_of(bytes_of_text(secret), tag);
+    CLEANUP(freep) char *factor = xasprintf(CODES_PREFIX "%.*s", USER_TAG_LENGTH, tag);
+    CLEANUP(freep) char *codes_key = key_of(user, factor);
+    return begin(user, source, codes_key, ret, error);
 }
 
 /* Returns whether there is something to save. */
@@ -312,14 +389,17 @@ static void drop_the_empty(void)
 
 void throttle_end(struct throttle_ticket *ticket, enum throttle_outcome outcome)
 {
+    struct counter *own[] = {ticket->pair, ticket->codes};
     int64_t now = timestamp_now();
 
     pthread_mutex_lock(&lock);
-    if (ticket->pair && outcome == THROTTLE_PASSED)
-        clear(ticket->pair);
     bool changed = leave_place(ticket->source, outcome == THROTTLE_FAILED, now);
-    if (ticket->pair)
-        changed |= leave_place(ticket->pair, outcome == THROTTLE_FAILED, now);
+    for (size_t i = 0; i < ARRAY_SIZE(own); i++) {
+        if (own[i] && outcome == THROTTLE_PASSED)
+            clear(own[i]);
+        if (own[i])
+            changed |= leave_place(own[i], outcome == THROTTLE_FAILED, now);
+    }
     drop_the_empty();
     pthread_cond_broadcast(&attempt_ended);
     pthread_mutex_unlock(&lock);
@@ -340,7 +420,7 @@ static void finish_clearing(void)
 int64_t throttle_clear_user(const char *user)
 {
     CLEANUP(freep) char *prefix = key_of(user, "");
-    int64_t cleared = 0;
+    int64_t of_pairs = 0, of_codes = 0;
 
     pthread_mutex_lock(&lock);
     for (size_t i = 0; i < counters.count; i++) {
@@ -354,11 +434,11 @@ int64_t throttle_clear_user(const char *user)
             source->blocked_until = 0;
             source->unsaved = true;
         }
-        cleared += (int64_t)pair->failures.count;
+        *(counts_codes(pair) ? &of_codes : &of_pairs) += (int64_t)pair->failures.count;
         clear(pair);
     }
     finish_clearing();
-    return cleared;
+    return MAX(of_pairs, of_codes);
 }
 
 int64_t throttle_clear_source(const char *source)

@@ -112,12 +112,17 @@ static enum throttle_outcome outcome_of(const struct attempt *attempt, int r)
                                                                    : THROTTLE_UNDECIDED;
 }
 
+static judge judge_code;
+
 static int run_step(struct attempt *attempt, judge *step, const char *credential)
 {
+    const char *name = attempt->name, *source = attempt->source.counted;
     struct call *call = attempt->call;
     struct throttle_ticket ticket;
 
-    int r = throttle_begin(attempt->name, attempt->source.counted, &ticket, &call->error);
+    int r = step == judge_code ? throttle_begin_code(name, attempt_user(attempt)->totp_secret,
+                                                     source, &ticket, &call->error)
+                               : throttle_begin(name, source, &ticket, &call->error);
     if (r < 0)
         return attempt_refused(attempt, r);
 

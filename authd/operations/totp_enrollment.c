@@ -64,6 +64,8 @@ static int put_confirmed(struct write *write, struct user *user, const void *con
     confirmed.totp_secret = confirmation->secret;
     confirmed.totp_pending_secret = NULL;
     confirmed.recovery_digests = (struct texts){digests, RECOVERY_CODE_COUNT};
+    /* Or whoever signed in with the stolen password would go on refreshing. */
+    confirmed.session_epoch += EPOCH_SIGN_IN_STEP;
     write_put(write, &confirmed.record);
     return 0;
 }

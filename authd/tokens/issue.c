@@ -41,7 +41,7 @@ json_t *session_to_json(const struct session *session)
     json_set_text(shown, "service", *session->service ? session->service : NULL);
     json_set_text(shown, "source", *session->source ? session->source : NULL);
     json_set_time(shown, "created", session->created);
-    json_set_time(shown, "expires", session->expires);
+    json_set_time(shown, "expires", session_cap(session, session->expires));
     return shown;
 }
 
@@ -123,7 +123,7 @@ static void turn_refresh_token(struct issued *issued, const char *family, int64_
     explicit_bzero(turn, sizeof(turn));
     digest_of((struct bytes){family, FAMILY_LENGTH}, session->family_digest);
     digest_of(bytes_of_text(issued->refresh_token), session->refresh_digest);
-    session->expires = now + auth_settings.tokens.refresh_lifetime;
+    session->expires = session_cap(session, now + auth_settings.tokens.refresh_lifetime);
 }
 
 /* Passes on what only session_refresh() can word: -ENOENT and -EALREADY. */
@@ -133,8 +133,8 @@ static int sign_and_store(const struct model *model, struct storing storing, int
     struct issued *issued = storing.issued;
     json_auto_t *key = NULL;
 
-    issued->expires_in = access_lifetime(&issued->session);
-    storing.token_expires = now + issued->expires_in;
+    storing.token_expires = session_cap(&issued->session, now + access_lifetime(&issued->session));
+    issued->expires_in = storing.token_expires - now;
     if (issued->session.expires < storing.token_expires)
         issued->session.expires = storing.token_expires;
 

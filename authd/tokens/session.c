@@ -5,6 +5,7 @@
 #include "authd/policy/evaluate.h"
 #include "authd/tokens/unsaved_ends.h"
 #include "common/hash.h"
+#include "common/settings/auth.h"
 #include "common/text.h"
 #include "common/timestamp.h"
 
@@ -69,15 +70,37 @@ void session_prefix(const struct user *user, char ret[static SESSION_PREFIX_LENG
     text_hex(&hash, SESSION_PREFIX_LENGTH / 2, ret);
 }
 
+int64_t session_cap(const struct session *session, int64_t time)
+{
+    return session->kind == SESSION_API
+               ? MIN(time, session->created + auth_settings.tokens.max_lifetime)
+               : time;
+}
+
+static bool is_sign_in(const struct session *session)
+{
+    return session->kind == SESSION_API || session->kind == SESSION_ADMIN;
+}
+
+static bool is_of_present_epoch(const struct session *session, const struct user *user)
+{
+    return is_sign_in(session) ? session->epoch == user->session_epoch
+                               : epoch_spares_logins(session->epoch, user->session_epoch);
+}
+
 bool session_is_live(const struct session *session, const struct model *model, int64_t now)
 {
     const struct user *user = model_find(model, KIND_USER, session->user);
 
-    if (session->expires <= now || !user || !text_equal(user->uuid, session->uuid) ||
-        user->session_epoch != session->epoch || unsaved_ends_have(session->id))
+    if (session_cap(session, session->expires) <= now || !user ||
+        !text_equal(user->uuid, session->uuid) || !is_of_present_epoch(session, user) ||
+        unsaved_ends_have(session->id))
         return false;
     if (session->methods & METHOD_NAME_ONLY)
         return authentication_is_open();
+    /* An enrolment that an older version stored has not raised the epoch. */
+    if (is_sign_in(session) && user->totp_secret && !(session->methods & METHOD_CODE))
+        return false;
     /* Changing one's own password ends the sign-ins made with the old one, but not one's shells. */
     return session->kind == SESSION_LOGIN || !(session->methods & METHOD_PASSWORD) ||
            user->password_changed == session->password_changed;

@@ -17,6 +17,18 @@
 #define AUDIENCE_HOST "host"
 #define AUDIENCE_ADMIN "admin"
 
+/*
+ * Raising a user's session_epoch by 1 ends all their sessions, on every host and for good. Raising
+ * it by this step spares their `login` and `shell` sessions.
+ */
+#define EPOCH_SIGN_IN_STEP (INT64_C(1) << 32)
+
+/* Whether two epochs differ by such steps at most. */
+static inline bool epoch_spares_logins(int64_t before, int64_t after)
+{
+    return before % EPOCH_SIGN_IN_STEP == after % EPOCH_SIGN_IN_STEP;
+}
+
 /* The store holds the numbers of both enums, so they never change. */
 enum session_kind {
     SESSION_LOGIN = 1, /* PAM's */
@@ -48,7 +60,9 @@ struct session {
 };
 
 void session_prefix(const struct user *user, char ret[static SESSION_PREFIX_LENGTH + 1]);
-/* Whether nothing has ended it for good: time, a disabling, a new password, leaving open mode. */
+/* `time`, or the end that no refresh moves if that comes first. */
+int64_t session_cap(const struct session *session, int64_t time);
+/* Whether nothing has ended it for good: time, a disabling, a new credential, leaving open mode. */
 bool session_is_live(const struct session *session, const struct model *model, int64_t now);
 /* Whether it is live and its account can be used just now. */
 bool session_is_usable(const struct session *session, const struct model *model, int64_t now);

@@ -44,11 +44,12 @@ struct auth_settings {
         const char *issuer; /* NULL: urn:rbac:HOSTNAME */
         bool include_roles;
         int64_t access_lifetime, refresh_lifetime, login_lifetime, admin_lifetime;
+        int64_t max_lifetime; /* of an API session, however often it is refreshed */
         int64_t sessions_per_user, sweep_interval;
     } tokens;
 
     struct {
-        int64_t user_failures, source_failures; /* 0: no limit */
+        int64_t user_failures, source_failures, code_failures; /* 0: no limit */
         int64_t window, block, entries;
     } throttle;
 

@@ -5,10 +5,11 @@ import hashlib
 import hmac
 import json
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
 
 import jwt
 import pytest
-from accounts import NEW_PASSWORD, STRANGER, Account, is_active
+from accounts import CHEAP_TOKENS, NEW_PASSWORD, STRANGER, Account, is_active
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from harness import PASSWORD, wait_until
@@ -300,3 +301,24 @@ def test_an_api_key_is_shown_once_and_held_to_its_services_scope(shared):
     shared.ctl("service", "delete", "agent7")
     shared.ctl("service", "add", "agent7")
     assert not is_active(shared, third["key"])
+
+
+def test_refreshing_ends_ninety_days_after_the_sign_in(make_daemon):
+    daemon = make_daemon({"tokens": {"algorithm": "ES256", "refresh_lifetime": "365d",
+                                     "access_lifetime": "100d"}}).start().init()
+    tokens = refresh(daemon, Account(daemon).sign_in()["refresh_token"])
+    session, = daemon.ctl_json("session", "list")
+    created, expires = (datetime.fromisoformat(session[name]) for name in ("created", "expires"))
+    assert expires - created == timedelta(days=90)
+    assert verify_offline(daemon, tokens["access_token"], "ES256")["exp"] == expires.timestamp()
+
+
+def test_the_end_of_refreshing_holds_for_sessions_that_were_stored_before(make_daemon):
+    daemon = make_daemon(CHEAP_TOKENS).start().init()
+    user = Account(daemon)
+    tokens, shell = user.sign_in(), user.ctl("token").stdout.strip()
+    daemon.restart({"tokens": {"algorithm": "ES256", "max_lifetime": 1}})
+    wait_until(lambda: not daemon.http("POST", "/v1/introspect",
+                                       {"token": tokens["access_token"]}).json["active"])
+    assert refresh(daemon, tokens["refresh_token"], 401)["reason"] == "invalid_token"
+    assert is_active(daemon, shell)

@@ -1,14 +1,16 @@
 """The second factor, with oathtool as the app."""
 
 import errno
+import itertools
 import json
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from accounts import CHEAP_TOKENS, NEW_PASSWORD, Account, Authenticator, audit_events
-from harness import PASSWORD, run, terminal
+from accounts import CHEAP_TOKENS, NEW_PASSWORD, Account, Authenticator, audit_events, is_active
+from harness import PASSWORD, run, terminal, wait_until
 
 GUARDED = {"roles": [{"name": "guarded", "require_totp": True},
                      {"name": "dba", "inherits": ["guarded"], "permissions": ["login:*"]}]}
@@ -80,6 +82,83 @@ def test_knowing_the_password_gives_no_more_guesses_at_the_code(user):
     user.sign_in(code=app.next(), status=429)
 
 
+def guess(user, number, password=PASSWORD, code="00000"):
+    """The reason, for a try from a /64 of its own."""
+    body = {"user": user.name, "password": password, "code": code,
+            "source": f"2001:db8:{user.uid % 65536:x}:{number:x}::1"}
+    return user.daemon.http("POST", "/v1/auth/login", body).json.get("reason")
+
+
+def test_wrong_codes_are_counted_by_account_in_parallel_and_across_a_restart(shared, user):
+    app, codes = user.enroll()
+    with ThreadPoolExecutor(16) as pool:
+        reasons = list(pool.map(lambda number: guess(user, number), range(40)))
+    assert sorted(reasons) == ["invalid_code"] * 10 + ["throttled"] * 30
+    shared.restart()
+    assert guess(user, 41, code=app.at(app.step + 1)) == "throttled"
+    assert guess(user, 42, code=codes[0]) == "throttled"
+    assert "Cleared 10 " in shared.ctl("user", "unlock", user.name).stdout
+    assert guess(user, 43, code=codes[0]) is None
+
+
+def test_every_way_of_giving_a_code_shares_the_count(shared, user):
+    _, codes = user.enroll()
+    wrong = {"password": PASSWORD, "code": "00000-00000-00000-00000"}
+
+    def by_pam(tty, answer):
+        state = user.pam("authenticate", password=PASSWORD, tty=tty)["state"]
+        return user.pam("authenticate", state=state, answer=answer, tty=tty).get("reason")
+
+    for number in range(2):
+        change = {"user": user.name, "old_password": PASSWORD, "new_password": NEW_PASSWORD,
+                  "code": "00000", "source": f"{number}.{user.name}.example"}
+        replies = [shared.http("POST", "/v1/auth/password", change),
+                   user.http("DELETE", f"{user.path}/totp", wrong),
+                   user.http("POST", "/v1/elevations", {**wrong, "role": "dba", "reason": "x"})]
+        assert {by_pam(f"{user.name}-{number}", "00000"), guess(user, number),
+                *(reply.json["reason"] for reply in replies)} == {"invalid_code"}
+    assert by_pam(f"{user.name}-last", codes[0]) == "throttled"
+
+
+def test_only_whoever_has_the_password_adds_to_the_count(shared, user):
+    _, codes = user.enroll()
+    for number in range(12):
+        assert guess(user, number, "wrong") == "invalid_credentials"
+        forged = user.pam("authenticate", state="x", answer="00000", tty=f"{user.name}-{number}")
+        assert forged["reason"] == "stale_dialogue"
+    for code in codes[:2]:
+        assert {guess(user, number) for number in range(20, 29)} == {"invalid_code"}
+        assert guess(user, 30, code=code) is None
+
+
+def test_a_new_device_starts_with_no_count(shared, user):
+    user.enroll()
+    assert [guess(user, number) for number in range(11)][-1] == "throttled"
+    shared.ctl("totp", "remove", user.name)
+    assert guess(user, 11, code=user.enroll()[1][0]) is None
+
+
+@pytest.mark.config({**CHEAP_TOKENS, "throttle": {"entries": 16, "user_failures": 1}})
+def test_a_flood_of_blocks_does_not_push_the_count_out(daemon):
+    user = Account(daemon)
+    user.enroll()
+    assert {guess(user, number) for number in range(9)} == {"invalid_code"}
+    for number in range(100, 140):
+        guess(user, number, "wrong")
+    assert [guess(user, 9), guess(user, 10)] == ["invalid_code", "throttled"]
+
+
+@pytest.mark.config({**CHEAP_TOKENS, "throttle": {"code_failures": 1, "window": 1, "block": 1}})
+def test_waiting_buys_one_more_guess_and_a_block_twice_as_long(daemon):
+    user, sources = Account(daemon), itertools.count()
+    user.enroll()
+    for _ in range(3):
+        wait_until(lambda: guess(user, next(sources)) == "invalid_code")
+    daemon.restart({**CHEAP_TOKENS, "throttle": {"code_failures": 1, "block": "1h"}})
+    refusal = user.sign_in(code="00000", status=429)
+    assert refusal["detail"] == "too many wrong codes for this account; try again in 240 minutes"
+
+
 def test_the_password_alone_removes_and_replaces_nothing(shared, user):
     _, codes = user.enroll()
     user.ctl("totp", "remove", "--password-stdin", input=PASSWORD, status=1)
@@ -133,12 +212,30 @@ def test_a_sign_in_without_a_code_is_not_prolonged_once_one_is_demanded(shared, 
                            status=status).json
 
     without = user.sign_in()
-    _, codes = user.enroll()
-    with_code = user.sign_in(code=codes[0])
-    without = refresh(without, 200)
     shared.ctl("role", "assign", "guarded", user.name)
-    assert refresh(without, 403)["reason"] == "totp_required"
-    refresh(with_code, 200)
+    assert refresh(without, 403)["reason"] == "totp_enrollment_required"
+    _, codes = user.enroll()
+    assert refresh(without, 401)["reason"] == "invalid_token"
+    refresh(user.sign_in(code=codes[0]), 200)
+
+
+def test_enrolling_ends_for_good_the_sign_ins_that_began_without_it(shared, user):
+    api, admin = user.sign_in(), user.token(audience="admin")
+    kept = [user.pam("open_session")["token"], user.ctl("token").stdout.strip()]
+    app = Authenticator(user.http("POST", f"{user.path}/totp", {}, token=admin).json["secret"])
+    assert is_active(shared, api["access_token"])
+    codes = user.http("POST", f"{user.path}/totp/confirm", {"code": app.next()}, token=admin,
+                      status=200).json["recovery_codes"]
+    assert not is_active(shared, admin) and not is_active(shared, api["access_token"])
+
+    with_first_device = user.token(code=codes[0])
+    shared.ctl("totp", "remove", user.name)
+    assert not is_active(shared, admin) and is_active(shared, with_first_device)
+    refusal = shared.http("POST", "/v1/auth/refresh", {"refresh_token": api["refresh_token"]})
+    assert refusal.json["reason"] == "invalid_token"
+    user.enroll()
+    assert not is_active(shared, with_first_device)
+    assert all(is_active(shared, token) for token in kept)
 
 
 @pytest.mark.config(CHEAP_TOKENS)

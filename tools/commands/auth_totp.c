@@ -44,6 +44,8 @@ static void print_recovery_codes(const struct account *account, const json_t *re
                  account->name);
     for (size_t i = 0; i < json_array_size(codes); i++)
         print_line("  %s", json_string_value(json_array_get(codes, i)));
+    if (!global_options.json)
+        print_note("The API and admin sessions that began without it have ended.");
 }
 
 static int confirm_with_code(struct account *account, struct error *error)
