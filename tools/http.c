@@ -5,6 +5,7 @@
 #include <sys/un.h>
 
 #include "common/text.h"
+#include "lib/login_uid.h"
 #include "tools/command.h"
 
 #define DEFAULT_TIMEOUT 60
@@ -66,6 +67,16 @@ static void set_body(struct bytes body, struct curl_slist **headers)
     curl_easy_setopt(connection, CURLOPT_POSTFIELDS, body.data);
     curl_easy_setopt(connection, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)body.size);
     *headers = curl_slist_append(*headers, "Content-Type: application/json");
+}
+
+/* So that the audit log can tell one admin's `sudo rbacctl` from another's. */
+static void state_login(struct curl_slist **headers)
+{
+    uid_t uid = geteuid() == 0 ? login_uid_find() : 0;
+    CLEANUP(freep) char *header = xasprintf(LOGIN_UID_HEADER ": %u", uid);
+
+    if (uid != 0)
+        *headers = curl_slist_append(*headers, header);
 }
 
 static long timeout_of(const struct api_request *request)
@@ -144,6 +155,7 @@ int http_exchange(const struct api_request *request, const char *target, const c
         CLEANUP(free_secretp) char *header = xasprintf("Authorization: Bearer %s", token);
         headers = curl_slist_append(headers, header);
     }
+    state_login(&headers);
     curl_easy_setopt(connection, CURLOPT_HTTPHEADER, headers);
 
     CURLcode code = curl_easy_perform(connection);

@@ -10,6 +10,7 @@ struct audit_origin {
     int64_t uid;        /* of the peer, or -1 */
     const char *action; /* the operation's name, such as "user.add" */
     const char *permission, *source, *request_id;
+    const char *login_user; /* who logged in, and then became root */
 };
 
 enum audit_outcome {

@@ -14,6 +14,7 @@
 
 enum {
     ACTOR,
+    LOGIN_USER,
     ACTION,
     PERMISSION,
     TENANT,
@@ -90,11 +91,9 @@ static bool tally_fits(const struct tally *tally, const char *const *texts)
 static void count(struct source *source, const struct audit_event *event)
 {
     const char *const texts[TEXT_COUNT] = {
-        [ACTOR] = event->origin.actor,
-        [ACTION] = event->origin.action,
-        [PERMISSION] = event->origin.permission,
-        [TENANT] = event->tenant,
-        [TARGET] = event->target,
+        [ACTOR] = event->origin.actor,   [LOGIN_USER] = event->origin.login_user,
+        [ACTION] = event->origin.action, [PERMISSION] = event->origin.permission,
+        [TENANT] = event->tenant,        [TARGET] = event->target,
         [REASON] = event->reason,
     };
 
@@ -142,7 +141,8 @@ static char *summary_body(const struct tally *tally, int64_t uid)
         .origin = {.actor = tally->texts[ACTOR],
                    .uid = uid,
                    .action = tally->texts[ACTION],
-                   .permission = tally->texts[PERMISSION]},
+                   .permission = tally->texts[PERMISSION],
+                   .login_user = tally->texts[LOGIN_USER]},
         .outcome = tally->outcome,
         .tenant = tally->texts[TENANT],
         .target = tally->texts[TARGET],

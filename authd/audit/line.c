@@ -78,6 +78,7 @@ char *line_body(const struct audit_event *event, int64_t count)
     add_bounded(&body, "actor", event->origin.actor);
     if (event->origin.uid >= 0)
         add_number(&body, "uid", event->origin.uid);
+    add_bounded(&body, "login_user", event->origin.login_user);
     add_bounded(&body, "action", event->origin.action);
     add_bounded(&body, "permission", event->origin.permission);
     add_bounded(&body, "tenant", event->tenant);

@@ -34,8 +34,8 @@ static struct {
 
 static void send_to_journal(const json_t *event, int priority, const char *message)
 {
-    static const char *const members[] = {"class",  "actor",   "action",    "tenant",
-                                          "target", "outcome", "request_id"};
+    static const char *const members[] = {"class",  "actor",   "action",     "tenant",
+                                          "target", "outcome", "request_id", "login_user"};
     char *fields[ARRAY_SIZE(members) + 4];
     struct iovec parts[ARRAY_SIZE(fields)];
     size_t count = 0;

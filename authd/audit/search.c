@@ -42,9 +42,8 @@ static bool is_assignment_of(const char *target, const char *subject)
     return key && (text_after(key, plain_name(subject)) ?: "")[0] == ' ';
 }
 
-static bool term_matches(const json_t *event, const struct search_term *term)
+static bool member_matches(const json_t *member, const struct search_term *term)
 {
-    const json_t *member = json_object_get(event, term->name);
     const char *text = json_string_value(member);
     char number[24];
 
@@ -62,6 +61,14 @@ static bool term_matches(const json_t *event, const struct search_term *term)
         return true;
     return (text_equal(term->name, "target") || text_equal(term->name, "actor")) &&
            text_equal(plain_name(text), plain_name(term->value));
+}
+
+/* What a person did through sudo is found under their name too. */
+static bool term_matches(const json_t *event, const struct search_term *term)
+{
+    return member_matches(json_object_get(event, term->name), term) ||
+           (text_equal(term->name, "actor") &&
+            member_matches(json_object_get(event, "login_user"), term));
 }
 
 /* Rules most lines out before they are parsed. */

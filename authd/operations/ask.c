@@ -113,6 +113,9 @@ enum verdict call_ask(struct call *call, const struct question *question, struct
     if (verdict_allows(verdict) && about.name_only && query.permission &&
         permission_is_reserved(query.permission))
         verdict = VERDICT_NO_PERMISSION;
+    if (verdict_allows(verdict) && about.session[0] && query.permission &&
+        text_after(query.permission, "rbac/") && call_was_shown(call, &about))
+        verdict = VERDICT_NO_PERMISSION;
     if (verdict != VERDICT_INVALID_QUERY)
         record_verdict(call, question, about.subject, verdict);
     if (ret_query)

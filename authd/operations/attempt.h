@@ -10,8 +10,6 @@
 #include "authd/operations/call.h"
 #include "authd/tokens/session.h"
 
-#define RELAY_PERMISSION "rbac/login:relay"
-
 /* An account as it was when a credential was checked against it. */
 struct stamp {
     symbol name; /* 0 if there is no such user */

@@ -82,6 +82,20 @@ void call_add_header(struct call *call, const char *name, const char *value)
     VECTOR_PUSH(&call->headers, (struct header){name, text_escape(value)});
 }
 
+bool call_is_proxied(const struct call *call)
+{
+    static const char *const marks[] = {
+        CLIENT_ADDRESS_HEADER, "Forwarded",      "Via",    "X-Forwarded-For", "X-Forwarded-Host",
+        "X-Forwarded-Proto",   "X-Original-URI", "Origin", "Referer",         "Cookie",
+        "Sec-Fetch-Site",
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(marks); i++)
+        if (call_header(call, marks[i]))
+            return true;
+    return false;
+}
+
 bool call_may(const struct call *call, const char *permission, symbol tenant)
 {
     const struct caller *caller = &call->caller;
@@ -89,7 +103,7 @@ bool call_may(const struct call *call, const char *permission, symbol tenant)
     if (caller->root)
         return true;
     /* Anybody can get a name-only token for an admin. */
-    if (!caller->subject || !permission || caller->bearer.name_only)
+    if (!caller->subject || !permission || caller->bearer.name_only || caller->shown_token)
         return false;
     return subject_may(call->model, caller->subject, permission, tenant);
 }
@@ -101,6 +115,9 @@ int call_require(struct call *call, const char *permission, symbol tenant)
     if (call->caller.bearer.name_only)
         return error_set_reason(&call->error, -EACCES, "not_permitted",
                                 "a token that was given for a name alone carries no admin right");
+    if (call->caller.shown_token)
+        return error_set_reason(&call->error, -EACCES, "not_permitted",
+                                "this takes the permission %s, and " SHOWN_TOKEN_RULE, permission);
     return error_set_reason(&call->error, -EACCES, "not_permitted",
                             "%s lacks the permission %s in the tenant '%s'", call->caller.name,
                             permission, symbol_text(tenant));
@@ -173,6 +190,7 @@ struct audit_origin call_origin(const struct call *call)
         .action = call->operation->name,
         .permission = call->operation->permission,
         .request_id = call->request_id,
+        .login_user = *call->caller.login_user ? call->caller.login_user : NULL,
     };
 }
 

@@ -14,6 +14,11 @@
 #include "lib/verdict.h"
 
 #define REQUEST_ID_SIZE 129
+#define RELAY_PERMISSION "rbac/login:relay"
+#define CLIENT_ADDRESS_HEADER "X-Real-IP"
+#define SHOWN_TOKEN_RULE                                                                     \
+    "a user's ordinary token carries rbac/ rights only when its own uid, root or a service " \
+    "with " RELAY_PERMISSION " presents it"
 
 /* The process at the other end of a connection, by SO_PEERCRED. */
 struct peer {
@@ -28,7 +33,9 @@ struct caller {
     symbol account;    /* the same, usable or not */
     bool by_token;
     struct bearer bearer; /* if by_token */
+    bool shown_token;     /* see call_was_shown() */
     char name[SUBJECT_SIZE];
+    char login_user[LABEL_MAX_SIZE + 1]; /* the person behind root's process, or empty */
 };
 
 struct header {
@@ -46,6 +53,7 @@ struct call {
     /* The HTTP request's headers and cookies; NULL on authd.sock. Use call_header(). */
     const char *(*lookup)(void *request, bool cookie, const char *name);
     void *request;
+    bool http_1_0;
 
     const struct model *model;
     int64_t now;
@@ -93,6 +101,16 @@ const char *call_header(const struct call *call, const char *name);
 const char *call_cookie(const struct call *call, const char *name);
 /* `name` must be constant. The value is escaped, so it cannot break out of its header. */
 void call_add_header(struct call *call, const char *name, const char *value);
+
+/* Whether the request has the marks of a proxy or a browser. */
+bool call_is_proxied(const struct call *call);
+/* Whether a service with RELAY_PERMISSION makes the call, by its uid or by an API key. */
+bool call_is_from_relay(struct call *call);
+/*
+ * Whether this is a user's ordinary token in the hands of a process that it was merely shown to. It
+ * then carries no rbac/ right, or a wiki could read the audit log with a visiting admin's token.
+ */
+bool call_was_shown(struct call *call, const struct bearer *bearer);
 
 /* Whether the caller is root or has the permission in the tenant ("*": in all there may be). */
 bool call_may(const struct call *call, const char *permission, symbol tenant);

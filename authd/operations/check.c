@@ -24,8 +24,9 @@ static int refuse_unevaluated(struct call *call, enum verdict verdict, const str
                                 "the token is unknown, expired or revoked");
     if (verdict == VERDICT_MAY_NOT_ASK)
         return error_set_reason(&call->error, -EACCES, reason,
-                                "%s may not ask about others: that takes rbac/decision:query",
-                                call->caller.name);
+                                "%s may not ask about others: that takes rbac/decision:query%s",
+                                call->caller.name,
+                                call->caller.shown_token ? ", and " SHOWN_TOKEN_RULE : "");
     if (verdict != VERDICT_INVALID_QUERY)
         return 0;
     if (!query || query_check(query, &call->error) >= 0)
@@ -50,6 +51,11 @@ static json_t *explain_to_caller(struct call *call, const struct query *query, e
         !call_may_ask_about_others(call, query->tenant))
         return json_pack("[s]",
                          "A deny rule covers that. Only the tenant's members are told which.");
+    /* The policy allows it, so it is the token that does not. */
+    if (verdict == VERDICT_NO_PERMISSION && verdict_allows(evaluate(call->model, query, NULL)))
+        return json_pack("[s]",
+                         "The token does not carry that right: one that was given for a name "
+                         "alone carries no reserved right, and " SHOWN_TOKEN_RULE ".");
     return explain_verdict(call->model, query, verdict, evidence);
 }
 

@@ -9,6 +9,7 @@
 #include "common/file.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
+#include "lib/login_uid.h"
 
 static _Atomic uint64_t next_request;
 
@@ -67,6 +68,62 @@ bool peer_is_bridge(struct peer *peer)
     return text_equal(peer_name(peer), daemon_settings.bridge_user);
 }
 
+static bool is_relay(const struct call *call, symbol subject)
+{
+    return subject && symbol_kind(subject) == KIND_SERVICE &&
+           verdict_allows(evaluate_account(call->model, subject, call->now)) &&
+           subject_may(call->model, subject, RELAY_PERMISSION, SYMBOL_DEFAULT_TENANT);
+}
+
+/* The user or service that the peer's uid stands for, or NULL. */
+static const struct record *peer_account(struct call *call)
+{
+    const struct user *user = model_user_by_uid(call->model, call->peer->uid);
+
+    if (user)
+        return &user->record;
+    return peer_is_bridge(call->peer)
+               ? NULL
+               : model_find_by(call->model, KIND_UNIX_USER, peer_name(call->peer));
+}
+
+/* The peer counts whatever the token is, since a proxy passes on one that its client chose. */
+bool call_is_from_relay(struct call *call)
+{
+    const struct record *account = peer_account(call);
+
+    return is_relay(call, call->caller.subject) || (account && is_relay(call, account->key));
+}
+
+bool call_was_shown(struct call *call, const struct bearer *bearer)
+{
+    if (!bearer->session[0] || bearer->admin || call->peer->uid == 0)
+        return false;
+
+    const struct user *owner = model_get(call->model, bearer->subject);
+    return !(owner && owner->uid == call->peer->uid) && !call_is_from_relay(call);
+}
+
+/* Only root is believed, and not when it is a proxy that passes on its client's headers. */
+static void identify_login(struct call *call)
+{
+    struct caller *caller = &call->caller;
+
+    if (call->peer->uid != 0)
+        return;
+
+    struct peer login = {.uid = login_uid_parse(call->lookup
+                                                    ? call_header(call, LOGIN_UID_HEADER)
+                                                    : json_text(call->arguments, "login_uid"))};
+    if (login.uid == 0 || call_is_proxied(call))
+        return;
+
+    const struct user *user = model_user_by_uid(call->model, login.uid);
+    const char *name = user ? symbol_text(user->name) : peer_name(&login);
+    if (!*name || !text_copy(caller->login_user, sizeof(caller->login_user), name))
+        snprintf(caller->login_user, sizeof(caller->login_user), "uid:%u", login.uid);
+}
+
 static void identify_peer(struct call *call)
 {
     struct caller *caller = &call->caller;
@@ -77,11 +134,8 @@ static void identify_peer(struct call *call)
         return;
     }
 
-    const struct record *account = (const void *)model_user_by_uid(call->model, call->peer->uid);
+    const struct record *account = peer_account(call);
     caller->bridge = !account && peer_is_bridge(call->peer);
-    if (!account && !caller->bridge)
-        account = model_find_by(call->model, KIND_UNIX_USER, peer_name(call->peer));
-
     if (caller->bridge) {
         text_copy(caller->name, sizeof(caller->name), "rbac-bridge");
     } else if (account) {
@@ -99,10 +153,12 @@ int call_identify(struct call *call)
 
     call_refresh(call);
     *caller = (struct caller){.by_token = call->token && !call->operation->ignores_bearer};
+    identify_login(call);
     if (!caller->by_token) {
         identify_peer(call);
     } else if (bearer_identify(call->model, call->token, call->now, &caller->bearer) >= 0) {
         caller->subject = caller->account = caller->bearer.subject;
+        caller->shown_token = call_was_shown(call, &caller->bearer);
     } else {
         snprintf(caller->name, sizeof(caller->name), "uid:%u", call->peer->uid);
         return error_set_reason(&call->error, -ENOKEY, "invalid_token",

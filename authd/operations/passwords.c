@@ -1,5 +1,6 @@
 /* Changing and resetting passwords, and lifting blocks, through the HTTP API. */
 #include "authd/credentials/throttle.h"
+#include "authd/fleet/forward.h"
 #include "authd/operations/password_change.h"
 #include "authd/operations/sign_in.h"
 #include "authd/policy/guard.h"
@@ -17,7 +18,8 @@ static int find_changer(struct call *call, const char *name, const struct user *
         return error_set_reason(&call->error, -ENOKEY, "no_identity",
                                 "%s is no user here; present a token, or name the user",
                                 call->caller.name);
-    return require_right_to_try(call, *ret);
+    /* A service may offer the change to the user whose token it was shown. */
+    return call_is_user(call, *ret) ? 0 : require_right_to_try(call, *ret);
 }
 
 int handle_password_change(struct call *call)
@@ -45,7 +47,7 @@ int handle_password_change(struct call *call)
     if (r < 0)
         return r;
 
-    bool signed_in = call_is_user(call, user);
+    bool signed_in = call_is_user(call, user) && !call->caller.shown_token;
     struct attempt attempt = attempt_start(call, user, name, source);
     r = password_change_begin(&attempt, old_password);
     if (r >= 0 && !signed_in)
@@ -117,5 +119,7 @@ int handle_unlock(struct call *call)
     json_auto_t *details = json_copy(call->result);
     json_set_text(details, "source", source);
     audit_record(&(struct audit_event){call_origin(call), .target = target, .details = details});
+    if (fleet_is_joined())
+        json_object_set_new(call->result, "in_fleet", json_true());
     return 0;
 }

@@ -12,6 +12,8 @@ int find_source(struct call *call, const char *stated, struct source *ret)
     const char *header = call_header(call, CLIENT_ADDRESS_HEADER);
     bool relay = call_may_relay(call);
 
+    if (stated && call->caller.shown_token)
+        return call_require(call, RELAY_PERMISSION, SYMBOL_DEFAULT_TENANT);
     if (stated && !relay)
         return error_set_reason(&call->error, -EACCES, "not_permitted",
                                 "stating a source takes root or the permission " RELAY_PERMISSION);
@@ -29,8 +31,10 @@ const struct user *user_signing_in(const struct model *model, const char *name)
 
 int require_right_to_try(struct call *call, const struct user *user)
 {
-    if (call_may_relay(call) || call_is_user(call, user))
+    if (call_may_relay(call) || (call_is_user(call, user) && !call->caller.shown_token))
         return 0;
+    if (call->caller.shown_token)
+        return call_require(call, RELAY_PERMISSION, SYMBOL_DEFAULT_TENANT);
     return error_set_reason(
         &call->error, -EACCES, "not_permitted",
         "trying another user's password takes root or the permission " RELAY_PERMISSION
@@ -113,6 +117,20 @@ int sign_in_finish(struct attempt *attempt, const struct sign_in *sign_in)
     return r < 0 ? r : begin_session(attempt, admin ? SESSION_ADMIN : SESSION_API, sign_in);
 }
 
+/*
+ * Open mode trusts local processes, and not whoever can reach a proxy's /auth/login. HTTP/1.0 is
+ * how nginx passes a request on when it is told to add no header.
+ */
+static int require_local_process(struct call *call, const struct sign_in *sign_in)
+{
+    if (!sign_in->source && !sign_in->cookie && !call->http_1_0 && !call_is_proxied(call) &&
+        !call_is_from_relay(call))
+        return 0;
+    return error_set_reason(&call->error, -EACCES, "password_required",
+                            "a name alone signs in only a local process; a request from a relay, "
+                            "a proxy or a browser, or over HTTP/1.0, takes a password");
+}
+
 static int sign_in_by_name(struct attempt *attempt, const struct sign_in *sign_in)
 {
     if (text_equal(sign_in->audience, AUDIENCE_ADMIN))
@@ -141,7 +159,7 @@ int handle_login(struct call *call)
     text_fold(name);
     const struct user *user = user_signing_in(call->model, name);
     bool by_name = authentication_is_open() && (!password || !*password);
-    r = by_name ? 0 : require_right_to_try(call, user);
+    r = by_name ? require_local_process(call, &sign_in) : require_right_to_try(call, user);
     if (r >= 0)
         r = check_audience(call, user, sign_in.audience);
     if (r >= 0)
@@ -156,7 +174,7 @@ int handle_login(struct call *call)
     return r < 0 ? r : sign_in_finish(&attempt, &sign_in);
 }
 
-/* Refreshing can go on for ever, so it must not get round what a new sign-in would be asked. */
+/* Refreshing can go on for months, so it must not get round what a new sign-in would be asked. */
 static int check_refresh(const struct session *session, void *context)
 {
     struct call *call = context;
@@ -164,7 +182,7 @@ static int check_refresh(const struct session *session, void *context)
     struct attempt attempt = attempt_start(call, user, NULL, source_of_uid(call->peer->uid));
 
     if (session->methods & METHOD_NAME_ONLY)
-        return 0;
+        return require_local_process(call, &(struct sign_in){0});
     attempt.methods = (enum method)session->methods;
     return check_demands(&attempt);
 }
@@ -251,6 +269,10 @@ int handle_token(struct call *call)
         text_equal(sign_in.audience, AUDIENCE_ADMIN))
         return error_set_reason(&call->error, -EACCES, "not_permitted",
                                 "this gives a user's own uid a token, and never an admin token");
+    /* A proxy that runs as root would hand anybody's token to whoever asks it. */
+    if (call_is_proxied(call))
+        return error_set_reason(&call->error, -EACCES, "not_permitted",
+                                "this gives no token to a request that came through a proxy");
     if (name)
         r = find_named(call->model, KIND_USER, name, (const void **)&user, &call->error);
     else if (call->caller.subject && symbol_kind(call->caller.subject) == KIND_USER)

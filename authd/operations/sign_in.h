@@ -5,7 +5,6 @@
 #include "authd/tokens/issue.h"
 
 #define ACCESS_COOKIE "rbac_token"
-#define CLIENT_ADDRESS_HEADER "X-Real-IP"
 #define REFRESH_COOKIE "rbac_refresh"
 
 struct sign_in {

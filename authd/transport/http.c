@@ -231,12 +231,13 @@ static enum MHD_Result on_request(void *unused, struct MHD_Connection *mhd, cons
 {
     struct http_request *request = *context;
 
-    (void)unused, (void)mhd, (void)version;
+    (void)unused, (void)mhd;
     if (!request)
         return MHD_NO;
 
     if (!request->started) {
         request->started = true;
+        request->call.http_1_0 = text_equal(version, MHD_HTTP_VERSION_1_0);
         request->fault = start(request, method, path);
         bool answer_now =
             request->fault < 0 && (announced_size(&request->call) > DRAINED_LIMIT ||

@@ -9,7 +9,7 @@ from http.cookies import SimpleCookie
 
 import pytest
 from accounts import NEW_PASSWORD, STRANGER, Account, audit_events, is_active
-from harness import ADMIN, PASSWORD, SOURCE, free_port
+from harness import ADMIN, PASSWORD, run, SOURCE, free_port
 
 LOGIN = "/v1/auth/login"
 RELAY = "www-data"
@@ -266,3 +266,41 @@ def test_open_mode_signs_in_by_name_and_gives_nothing_reserved(daemon):
     daemon.restart({"auth": {"mode": "open"}})
     assert not is_active(daemon, token)
     daemon.http("POST", "/v1/auth/refresh", {"refresh_token": tokens["refresh_token"]}, status=401)
+
+
+@pytest.mark.config({"auth": {"mode": "open"}, "tokens": {"algorithm": "ES256"}})
+def test_open_mode_signs_nobody_in_by_name_through_a_relay(daemon):
+    daemon.ctl("service", "add", "proxy", "--unix-user", "www-data", "--role", "gateway")
+    key = daemon.http("POST", "/v1/api-keys", {"service": "proxy"}, status=201).json["key"]
+    user = Account(daemon)
+    local = user.http("POST", LOGIN, {"user": user.name}, status=200).json
+    headers = [{name: "192.0.2.7"} for name in ("X-Real-IP", "x-forwarded-for", "Forwarded", "Via",
+                                                "Origin", "Cookie", "Sec-Fetch-Site")]
+    for fields, options in [
+        ({}, {"user": "www-data"}), ({"password": ""}, {"user": "www-data"}),
+        ({}, {"user": "www-data", "token": local["access_token"]}),
+        ({}, {"user": STRANGER, "token": key}), ({"source": "192.0.2.7"}, {}),
+        ({"cookie": True}, {"user": STRANGER}),
+        *(({}, {"user": uid, "headers": each}) for each in headers for uid in (0, STRANGER)),
+    ]:
+        reply = daemon.http("POST", LOGIN, {"user": user.name, **fields}, **options)
+        assert (reply.status, reply.json.get("reason")) == (403, "password_required"), options
+
+    # As nginx passes a request on when it is told to add nothing.
+    bare = run("curl", "--http1.0", "--unix-socket", daemon.api_socket, f"http://localhost{LOGIN}",
+               "--json", f'{{"user": "{user.name}"}}', user=STRANGER)
+    assert "password_required" in bare.stdout
+
+    refresh = {"refresh_token": local["refresh_token"]}
+    relayed = daemon.http("POST", "/v1/auth/refresh", refresh, user="www-data", status=403)
+    assert relayed.json["reason"] == "password_required"
+    user.http("POST", "/v1/auth/refresh", refresh, status=200)
+    daemon.http("POST", LOGIN, {"user": user.name, "password": PASSWORD, "cookie": True},
+                user="www-data", headers=headers[0], status=200)
+
+
+def test_a_proxy_that_runs_as_root_or_as_a_user_hands_out_no_token(daemon):
+    user, proxied = Account(daemon), {"X-Real-IP": "192.0.2.7"}
+    for reply in (daemon.http("POST", "/v1/auth/token", {"user": user.name}, headers=proxied),
+                  user.http("POST", "/v1/auth/token", {}, headers=proxied)):
+        assert reply.status == 403 and "proxy" in reply.json["detail"]

@@ -80,10 +80,17 @@ static void format_summary(const json_t *event, struct buffer *ret)
     }
 }
 
+static void format_actor(const json_t *event, struct buffer *ret)
+{
+    buffer_printf(ret, "%s", json_text(event, "actor") ?: "-");
+    if (json_text(event, "login_user"))
+        buffer_printf(ret, " (%s)", json_text(event, "login_user"));
+}
+
 static const struct column columns[] = {
     {"ID", .field = "id"},
     {"TIME", .field = "time"},
-    {"ACTOR", .field = "actor"},
+    {"ACTOR", .format = format_actor},
     {"ACTION", .field = "action"},
     {"TENANT", .field = "tenant"},
     {"TARGET", .field = "target"},
@@ -119,16 +126,16 @@ static int fetch_newest(const json_t *filters, int64_t count, json_t *events, in
 
 static void print_followed(const json_t *event)
 {
-    CLEANUP(buffer_free) struct buffer summary = {0};
+    CLEANUP(buffer_free) struct buffer summary = {0}, actor = {0};
 
+    format_actor(event, &actor);
     format_summary(event, &summary);
     if (global_options.json)
         print_json_line(event);
     print_line("%-6lld %s  %-12s %-16s %-10s %-20s %-8s %s", (long long)json_number(event, "id"),
-               json_text(event, "time") ?: "-", json_text(event, "actor") ?: "-",
-               json_text(event, "action") ?: "-", json_text(event, "tenant") ?: "-",
-               json_text(event, "target") ?: "-", json_text(event, "outcome") ?: "-",
-               summary.data ?: "-");
+               json_text(event, "time") ?: "-", actor.data, json_text(event, "action") ?: "-",
+               json_text(event, "tenant") ?: "-", json_text(event, "target") ?: "-",
+               json_text(event, "outcome") ?: "-", summary.data ?: "-");
 }
 
 /* Outlasts a restart of the daemon, and misses nothing across it. */
@@ -265,7 +272,7 @@ static int run_verify(const struct invocation *invocation, struct error *error)
 #define FILTER_OPTIONS                                                                             \
     {"since", OPTION_TEXT, "WHEN", "From an age such as 2h, or from a time", .field = "since"},    \
     {"until", OPTION_TEXT, "WHEN", "Before an age or a time", .field = "until"},                   \
-    {"actor", OPTION_TEXT, "SUBJECT", "Who acted", .field = "actor"},                              \
+    {"actor", OPTION_TEXT, "SUBJECT", "Who acted, also through sudo", .field = "actor"},             \
     {"uid", OPTION_TEXT, "N", "The uid of the process that asked", .field = "uid"},                \
     {"action", OPTION_TEXT, "ACTION", "Such as user.add; user means user.*", .field = "action"},   \
     {"target", OPTION_TEXT, "TARGET", "Such as alice or role:operator", .field = "target"},        \

@@ -11,7 +11,7 @@
 static const char *const columns[] = {
     "id",     "time",   "class",    "actor",   "uid",      "action", "permission",
     "tenant", "target", "resource", "outcome", "reason",   "source", "request_id",
-    "count",  "before", "after",    "details", "previous", "hash",
+    "count",  "before", "after",    "details", "previous", "hash",   "login_user",
 };
 
 struct exporter {
