@@ -1,4 +1,6 @@
-/* Listing and ending this host's sessions. */
+/* Listing and ending this host's sessions, and ending all of a user's throughout a fleet. */
+#include "authd/credentials/throttle.h"
+#include "authd/fleet/forward.h"
 #include "authd/operations/account_change.h"
 #include "authd/operations/records.h"
 #include "authd/policy/guard.h"
@@ -100,6 +102,73 @@ int handle_session_revoke(struct call *call)
     return 0;
 }
 
+struct account_id {
+    const char *name, *uuid;
+};
+
+static int raise_epoch(struct write *write, void *context, struct error *error)
+{
+    const struct account_id *id = context;
+    const struct user *present = model_find(write_model(write), KIND_USER, id->name);
+
+    if (!present || !text_equal(present->uuid, id->uuid))
+        return error_set_reason(error, -ENOENT, "not_found", "the user '%.64s' is gone", id->name);
+
+    struct user user = *present;
+    user.session_epoch++;
+    write_put(write, &user.record);
+    return 0;
+}
+
+static int write_epoch(struct call *call, struct account_id id)
+{
+    int r = call_write(call, WRITE_AUTHORIZED | WRITE_FORCE, raise_epoch, NULL, &id);
+
+    return r < 0 ? r : 0;
+}
+
+/* A member is believed here without a credential, since this only takes tokens away. */
+int handle_forwarded_revoke_all(struct call *call)
+{
+    struct account_id id = {0};
+    const char *host = NULL;
+
+    int r = call_arguments(call, REQUIRED("name", &id.name), REQUIRED("uuid", &id.uuid),
+                           REQUIRED("host", &host));
+    return r < 0 ? r : write_epoch(call, id);
+}
+
+/* A user who logged out in a loop would fill etcd, and push changes out of every host's log. */
+static int count_own_revocation(struct call *call, const struct user *user)
+{
+    CLEANUP(freep) char *counted = xasprintf("revoke:%u", user->uid);
+    struct throttle_ticket ticket;
+
+    if (!call_is_user(call, user))
+        return 0;
+    if (throttle_begin(NULL, counted, &ticket, &call->error) < 0)
+        return -EAGAIN;
+    throttle_end(&ticket, THROTTLE_FAILED);
+    return 0;
+}
+
+static int revoke_in_fleet(struct call *call, const struct user *user)
+{
+    json_auto_t *id = json_pack("{ss ss}", "name", symbol_text(user->name), "uuid", user->uuid);
+
+    int r = count_own_revocation(call, user);
+    if (r < 0)
+        return r;
+    r = fleet_is_member()
+            ? call_forward(call, call->operation->name, id)
+            : write_epoch(call, (struct account_id){json_text(id, "name"), json_text(id, "uuid")});
+    if (r < 0)
+        return -EHOSTDOWN;
+    json_object_set_new(call->result, "in_fleet", json_true());
+    return 0;
+}
+
+/* This host's sessions end first, since that takes neither the network nor room on the disk. */
 int handle_session_revoke_all(struct call *call)
 {
     struct audit_origin origin = call_origin(call);
@@ -114,9 +183,15 @@ int handle_session_revoke_all(struct call *call)
     if (r < 0)
         return r;
 
-    r = sessions_end_user(user, &origin);
+    int ended = sessions_end_user(user, &origin);
+    if (ended < 0)
+        return store_explain(ended, &call->error);
+    json_object_set_new(call->result, "revoked", json_integer(ended));
+
+    r = fleet_is_joined() ? revoke_in_fleet(call, user) : 0;
     if (r < 0)
-        return store_explain(r, &call->error);
-    json_object_set_new(call->result, "revoked", json_integer(r));
-    return 0;
+        error_prefix(&call->error,
+                     "ended %d session%s on this host, but those on other hosts may live on: ",
+                     ended, ended == 1 ? "" : "s");
+    return r;
 }

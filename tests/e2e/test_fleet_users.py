@@ -5,6 +5,7 @@ import json
 from base64 import b64decode
 
 import pytest
+from accounts import Authenticator, is_active
 from harness import PASSWORD, Host, run, wait_until
 from harness.etcd import Etcd
 from harness.fleet import Fleet
@@ -147,3 +148,59 @@ def test_any_controller_will_do_and_a_login_needs_none(fleet, member, name):
     assert reply.status == 503 and "no controller of the fleet answers" in reply.text
     assert sign_in(member, name, NEW_PASSWORD).status == 200
     assert fleet.read("mail/") == {}
+
+
+def tokens_everywhere(fleet, name):
+    """For each host, the tokens of an API sign-in and of a PAM login."""
+    return [(host, sign_in(host, name).json["access_token"],
+             host.call("pam.open_session", user=name, service="login", real_uid=0)[1]["token"])
+            for host in fleet.hosts]
+
+
+def still_active(fleet, tokens):
+    fleet.settle()
+    return [[is_active(host, token) for token in pair] for host, *pair in tokens]
+
+
+@pytest.mark.parametrize("own", [False, True])
+@pytest.mark.parametrize("where", [1, 2])
+def test_revoking_a_users_sessions_ends_them_on_every_host(fleet, name, where, own):
+    host, tokens = fleet.hosts[where], tokens_everywhere(fleet, name)
+    said = host.ctl("session", "revoke", "--user", name,
+                    user=host.users()[name]["uid"] if own else None).stdout
+    assert still_active(fleet, tokens) == [[False, False]] * 3
+    assert "2 on this host" in said and "when it gets the change" in said
+    assert still_active(fleet, tokens_everywhere(fleet, name)) == [[True, True]] * 3
+
+
+@pytest.mark.parametrize("where", [1, 2])
+def test_a_revocation_that_cannot_reach_the_fleet_says_what_lives_on(fleet, member, name, where):
+    host, tokens = fleet.hosts[where], tokens_everywhere(fleet, name)
+    host.bridge.stop()
+    failed = host.ctl("session", "revoke", "--user", name, status=None)
+    assert failed.returncode != 0
+    assert "ended 2 sessions on this host, but those on other hosts may live on" in failed.stderr
+    host.boot()
+    assert still_active(fleet, tokens) == [[index != where] * 2 for index in range(3)]
+
+
+def test_a_user_cannot_flood_the_fleet_with_revocations(fleet, member, name):
+    uid, before = member.users()[name]["uid"], fleet.head()
+    replies = [member.http("DELETE", f"/v1/users/{name}/sessions", user=uid) for _ in range(21)]
+    assert replies[-1].json.get("reason") == "throttled" and fleet.head() == before + 20
+    member.ctl("session", "revoke", "--user", name)
+
+
+def test_enrolling_on_a_member_ends_sign_ins_everywhere_and_codes_are_counted(fleet, member, name):
+    tokens, uid = tokens_everywhere(fleet, name), member.users()[name]["uid"]
+    path, proof = f"/v1/users/{name}/totp", {"password": PASSWORD}
+    app = Authenticator(member.http("POST", path, proof, user=uid, status=200).json["secret"])
+    member.http("POST", f"{path}/confirm", {**proof, "code": app.next()}, user=uid, status=200)
+    assert still_active(fleet, tokens) == [[False, True]] * 3
+
+    for host in fleet.hosts[:2]:
+        for number in range(10):
+            sign_in(host, name, code="00000", source=f"{number}.{name}.example")
+    refusal = member.http("DELETE", path, {**proof, "code": app.next()}, user=uid, status=429)
+    assert "wrong codes" in refusal.json["detail"]
+    assert "Each host of the fleet" in member.ctl("user", "unlock", name).stdout

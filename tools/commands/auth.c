@@ -55,7 +55,8 @@ const struct command auth_commands[] = {
         .arguments = "[ID]",
         .summary = "Revoke a session's tokens, or all of a user's",
         .details = "Programs that run in the session go on.",
-        .options = OPTIONS({"user", OPTION_TEXT, "USER", .help = "All the sessions of this user"}),
+        .options = OPTIONS({"user", OPTION_TEXT, "USER",
+                            .help = "All the sessions of this user, on every host of a fleet"}),
         .run = run_session_revoke,
     },
     {
@@ -201,8 +202,9 @@ const struct command auth_commands[] = {
         .name = "key rotate",
         .summary = "Sign tokens with a new key from now on",
         .details = "Earlier keys stay in the JWKS until their tokens have expired.",
-        .options = OPTIONS({"revoke", OPTION_FLAG, .help = "Drop them now, and end every session",
-                            .field = "revoke"}),
+        .options =
+            OPTIONS({"revoke", OPTION_FLAG, .help = "Drop them now, and end this host's sessions",
+                     .field = "revoke"}),
         .run = run_key_rotate,
     },
     {0},

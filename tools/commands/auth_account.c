@@ -192,6 +192,9 @@ int run_unlock(const struct invocation *invocation, struct error *error)
 
     int64_t cleared = json_number(reply, "cleared");
     print_result(reply, "Cleared %lld failed attempt%s.", (long long)cleared, plural(cleared));
+    if (json_flag(reply, "in_fleet"))
+        print_line(
+            "Each host of the fleet keeps its own counts, and only this one's were cleared.");
     return 0;
 }
 

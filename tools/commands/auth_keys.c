@@ -37,7 +37,7 @@ int run_key_rotate(const struct invocation *invocation, struct error *error)
         return r;
     print_result(key, "Tokens are now signed with the %s key %s. %s", json_text(key, "algorithm"),
                  json_text(key, "id"),
-                 revoke ? "All earlier keys and tokens are revoked."
+                 revoke ? "All earlier keys and tokens of this host are revoked."
                         : "Earlier keys stay published until their tokens expire.");
     return 0;
 }

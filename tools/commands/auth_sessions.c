@@ -187,7 +187,7 @@ int run_session_revoke(const struct invocation *invocation, struct error *error)
 
     CLEANUP(freep)
     char *path = api_path(id ? "/v1/sessions/{}" : "/v1/users/{}/sessions", id ?: user);
-    int r = user ? confirm(error, "Revoke all the tokens of %s on this host?", user) : 0;
+    int r = user ? confirm(error, "Revoke all the tokens of %s?", user) : 0;
     /* One's own uid may end one's sessions, which spares the password. */
     if (r >= 0)
         r = send_by_uid("DELETE", path, NULL, &reply, error);
@@ -197,6 +197,13 @@ int run_session_revoke(const struct invocation *invocation, struct error *error)
         return r;
 
     int64_t revoked = json_number(reply, "revoked");
-    print_result(reply, "Revoked %lld session%s.", (long long)revoked, plural(revoked));
+    if (json_flag(reply, "in_fleet"))
+        print_result(reply,
+                     "Revoked the sessions of %s: %lld on this host, and each other host of the "
+                     "fleet ends its own when it gets the change. 'rbacctl fleet status' shows "
+                     "which hosts lag.",
+                     user, (long long)revoked);
+    else
+        print_result(reply, "Revoked %lld session%s.", (long long)revoked, plural(revoked));
     return 0;
 }
