@@ -48,3 +48,4 @@ include build-aux/parts/policy.am
 include build-aux/parts/audit.am
 include build-aux/parts/upstream.am
 include build-aux/parts/fleet.am
+include build-aux/parts/tests.am
