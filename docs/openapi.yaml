@@ -235,6 +235,7 @@ paths:
                 expires: {type: [string, 'null'], format: date-time}
                 password_hash: {type: [string, 'null']}
                 must_change_password: {type: boolean}
+                protected: {type: boolean}
                 password_min_days: {type: [integer, 'null']}
                 password_max_days: {type: [integer, 'null']}
                 password_warn_days: {type: [integer, 'null']}

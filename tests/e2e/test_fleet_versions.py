@@ -8,13 +8,17 @@ import struct
 import time
 
 import pytest
-from harness import ADMIN, PASSWORD, wait_until
+from harness import ADMIN, PASSWORD, run, wait_until
 from harness.fleet import Fleet
 from harness.releases import RELEASES
+from harness.ssh import make_key
 from tickets import Ticket
 
 OLD = RELEASES[0]
 NEW_PASSWORD = "quince harbour 12 candle"
+
+both_ways = pytest.mark.parametrize("founder, other", [(OLD, None), (None, OLD)],
+                                    ids=["old controller", "old member"])
 
 
 @pytest.fixture
@@ -43,16 +47,40 @@ def assert_a_disable_reaches_all(fleet, controller, name):
     assert all(host.users()[name]["disabled"] for host in fleet.hosts)
 
 
-@pytest.mark.parametrize("founder, other", [(OLD, None), (None, OLD)],
-                         ids=["old controller", "old member"])
+@both_ways
+def test_a_users_own_changes_reach_a_controller_of_the_other_version(fleet, founder, other):
+    c1, m1 = fleet.create("c1", release=founder), fleet.add("m1", release=other)
+    c1.add_user("alice")
+    c1.http("POST", "/v1/assignments", {"subject": "alice", "role": "admin", "eligible": True},
+            status=201)
+    fleet.settle()
+    m1.http("POST", "/v1/auth/password",
+            {"user": "alice", "old_password": PASSWORD, "new_password": NEW_PASSWORD}, status=200)
+    token = m1.login("alice", NEW_PASSWORD)["access_token"]
+
+    def ask(path, **body):
+        reply = m1.http("POST", path, {"password": NEW_PASSWORD, **body}, token=token)
+        assert reply.status < 300, reply.text
+        return reply.json
+
+    ask("/v1/users/alice/ssh-keys", keys=[make_key()[1]])
+    ask("/v1/elevations", role="admin", reason="disk full")
+    assert c1.users()["alice"]["ssh_keys"] and c1.check("alice", "rbac/user:write")["allow"]
+    code = run("oathtool", "--totp", "--base32", ask("/v1/users/alice/totp")["secret"]).stdout
+    recovery = ask("/v1/users/alice/totp/confirm", code=code.strip())["recovery_codes"][0]
+    m1.login("alice", NEW_PASSWORD, code=recovery)
+    c1.http("POST", "/v1/auth/login",
+            {"user": "alice", "password": NEW_PASSWORD, "code": recovery}, status=401)
+
+    m1.ctl("fleet", "leave")
+    assert [host["name"] for host in c1.ctl_json("fleet", "status")["hosts"]] == ["c1"]
+
+
+@both_ways
 def test_two_versions_share_a_fleet(fleet, founder, other):
     c1 = fleet.create("c1", release=founder, snapshot_every=3)
     m1, gone = fleet.add("m1", release=other), fleet.add("gone", release=other)
     c1.add_user("alice")
-    fleet.settle()
-    m1.http("POST", "/v1/auth/password",
-            {"user": "alice", "old_password": PASSWORD, "new_password": NEW_PASSWORD}, status=200)
-    c1.login("alice", NEW_PASSWORD)
 
     m1.halt()
     fleet.hosts.remove(gone)

@@ -7,6 +7,7 @@
 
 #include "authd/store/environment.h"
 #include "authd/store/migrate.h"
+#include "authd/write/records_table.h"
 #include "common/file.h"
 #include "common/text.h"
 
@@ -297,6 +298,27 @@ static void migration_is_all_or_nothing_and_a_newer_format_is_named(void **state
     assert_refused(*state, -EPROTONOSUPPORT, "store format 3");
 }
 
+static int put_group_with_later_field(struct store_txn *txn, void *context)
+{
+    static const char group[] = "\1\1crew\0\143\1";
+
+    (void)context;
+    return store_put(txn, TABLE_RECORDS, bytes_of_text("\5crew"),
+                     (struct bytes){group, sizeof(group) - 1});
+}
+
+static void a_record_with_an_unknown_field_is_not_called_damaged(void **state)
+{
+    struct model *model;
+    struct error error;
+
+    (void)state;
+    symbols_setup();
+    assert_int_equal(store_transact(put_group_with_later_field, NULL), 0);
+    assert_int_equal(records_load(&model, &error), -EPROTONOSUPPORT);
+    assert_non_null(strstr(error.message, "written by a newer version"));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -310,6 +332,7 @@ int main(void)
         store_test(no_garbled_page_loses_an_entry_unnoticed),
         store_test(an_altered_value_is_refused),
         store_test(migration_is_all_or_nothing_and_a_newer_format_is_named),
+        store_test(a_record_with_an_unknown_field_is_not_called_damaged),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
