@@ -3,7 +3,9 @@
  * they are, so running it again can neither reset a password nor hand out a role.
  */
 #include "authd/credentials/password.h"
+#include "authd/operations/import_origin.h"
 #include "authd/operations/records.h"
+#include "authd/write/local_accounts.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
 
@@ -11,6 +13,7 @@ struct import {
     struct call *call;
     json_t *users, *groups;
     json_t *roles, *tenant; /* for users who name none */
+    struct import_origin *origin;
 };
 
 typedef int item_step(struct write *write, const struct import *import, const json_t *item,
@@ -57,6 +60,9 @@ static int add_group(struct write *write, const struct import *import, const jso
         return 0;
     if (model_get(write_model(write), group->key))
         return refuse_repeat(group, error);
+    r = import_origin_vet(import->origin, write_base(write), group, error);
+    if (r < 0)
+        return r;
     write_put(write, group);
     report_name(import, "groups", group->key);
     return 0;
@@ -135,7 +141,9 @@ static int add_user(struct write *write, const struct import *import, const json
     if (model_get(write_model(write), user->key))
         return refuse_repeat(user, error);
 
-    r = put_user(write, import, item, *(const struct user *)user, error);
+    r = import_origin_vet(import->origin, write_base(write), user, error);
+    if (r >= 0)
+        r = put_user(write, import, item, *(const struct user *)user, error);
     if (r < 0)
         return r;
     report_name(import, "users", user->key);
@@ -173,6 +181,47 @@ static int edit_import(struct write *write, void *context, struct error *error)
     return r < 0 ? r : add_each(write, import, "users", import->users, add_user, error);
 }
 
+static json_t *describe_user(const struct model *model, const char *name)
+{
+    static const char *const shown[] = {"name", "uid", "gid", "home", "roles", "groups"};
+    json_auto_t *view = record_view(model, model_find(model, KIND_USER, name), false);
+    json_t *row = json_object();
+
+    for (size_t i = 0; i < ARRAY_SIZE(shown); i++)
+        json_object_set(row, shown[i], json_object_get(view, shown[i]));
+    json_object_set_new(row, "takes_over", json_boolean(local_name_uses(name) & LOCAL_USER));
+    return row;
+}
+
+/* What each entry comes to, with the IDs, homes and roles that the file left to us. */
+static int describe_accounts(struct write *write, void *context, struct error *error)
+{
+    const struct import *import = context;
+    const struct model *model = write_model(write);
+    json_t *result = import->call->result, *users = json_array(), *groups = json_array(), *name;
+    size_t i;
+
+    (void)error;
+    json_array_foreach (json_object_get(result, "users"), i, name)
+        json_array_append_new(users, describe_user(model, json_string_value(name)));
+    json_array_foreach (json_object_get(result, "groups"), i, name) {
+        const struct group *group = model_find(model, KIND_GROUP, json_string_value(name));
+        json_array_append_new(groups,
+                              json_pack("{sO sI}", "name", name, "gid", (json_int_t)group->gid));
+    }
+    json_object_set_new(result, "details", json_pack("{so so}", "users", users, "groups", groups));
+    return 0;
+}
+
+static bool is_dry_run(const struct call *call)
+{
+    const json_t *value = json_object_get(call->arguments, "dry_run");
+    struct error ignored; /* call_write() reports it */
+    bool set = false;
+
+    return value && json_to_flag(value, &set, &ignored) >= 0 && set;
+}
+
 /* So that a fault in what holds for all users is not blamed on the first of them. */
 static int check_defaults(const struct import *import, struct error *error)
 {
@@ -198,12 +247,14 @@ static int check_defaults(const struct import *import, struct error *error)
 
 int import_accounts(struct call *call)
 {
-    struct import import = {.call = call};
+    CLEANUP(import_origin_free) struct import_origin origin = {0};
+    struct import import = {.call = call, .origin = &origin};
     const char *tenant_name = daemon_settings.host_tenant;
 
     int r =
         call_arguments(call, OPTIONAL("users", &import.users), OPTIONAL("groups", &import.groups),
-                       OPTIONAL("roles", &import.roles), OPTIONAL("tenant", &tenant_name));
+                       OPTIONAL("roles", &import.roles), OPTIONAL("tenant", &tenant_name),
+                       OPTIONAL("foreign_users", &origin.foreign_users), OPTIONAL("foreign_groups", &origin.foreign_groups), OPTIONAL("allow_local", &origin.allowed));
     if (r < 0)
         return r;
 
@@ -211,7 +262,11 @@ int import_accounts(struct call *call)
     import.tenant = tenant;
     r = check_defaults(&import, &call->error);
     if (r >= 0)
-        r = call_write(call, WRITE_IMPORT, edit_import, NULL, &import);
+        r = check_names("allow_local", origin.allowed, &call->error);
+    if (r >= 0)
+        r = import_origin_load(&origin, &call->error);
+    if (r >= 0)
+        r = call_write(call, WRITE_IMPORT, edit_import, is_dry_run(call) ? describe_accounts : NULL, &import);
     if (r < 0)
         json_object_clear(call->result);
     return r < 0 ? r : 0;

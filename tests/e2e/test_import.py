@@ -236,15 +236,109 @@ def test_a_group_that_only_shares_its_name_gains_no_members(shared, scratch):
     assert show(shared, "joiner").items() >= {"groups": [], "roles": ["observer"]}.items()
 
 
-def test_half_a_match_with_a_local_account_is_a_question(host, scratch):
+def test_an_exception_that_half_matches_a_local_account_is_a_question(host, scratch):
     host.add_local_user("lena", "--uid", "4001")
     (scratch / "users.csv").write_text("name,uid\nlena,\nother,4001\n")
-    session = host.daemon.ctl_terminal("import", "csv", scratch / "users.csv")
+    session = host.daemon.ctl_terminal("import", "csv", scratch / "users.csv",
+                                       "--allow-local", "lena", "--allow-local", "other")
     session.expect("line 2: 'lena' is also a local account")
     session.expect("line 3: 'other' has the uid 4001 of the local account 'lena'")
     session.answer(r"\[y/N\]", "n")
     assert session.finish() == 1
     host.daemon.ctl("user", "show", "lena", status=3)
+
+
+@pytest.fixture
+def with_locals(host):
+    host.add_local_user("lena", "--uid", "4001", "--groups", "sudo")
+    run("groupadd", "--gid", "4100", "makers")
+    with Path("/etc/group").open("a") as groups:
+        groups.write("elders:x:4101:departed\n")
+    return host
+
+
+@pytest.mark.parametrize("name, uid, cause", [
+    ("sudo", "", "taken in /etc/group"), ("SUDO", "", "taken in /etc/group"),
+    ("makers", "", "taken in /etc/group"), ("lena", "", "taken in /etc/passwd"),
+    ("lena", "4001", "taken in /etc/passwd"), ("departed", "", "local privilege"),
+    ("wheel", "", "local privilege"), ("admin", "", "local privilege"),
+    ("other", "4001", "the ID 4001 is taken"), ("other", "4100", "the ID 4100 is taken"),
+])
+def test_a_row_takes_nothing_local_unless_root_names_it(with_locals, scratch, name, uid, cause):
+    daemon, before = with_locals.daemon, export(with_locals.daemon)
+    table = f"name,uid,home,shell\nfine,,,\n{name},{uid},/home/{name.lower()},/bin/sh\n"
+    number = uid or 5001
+    refusals = [
+        daemon.ctl("import", "csv", "-", "--yes", "--force", "--allow-local", "fine", input=table,
+                   status=3),
+        daemon.ctl("import", "csv", "-", "--dry-run", input=table, status=3),
+        import_passwd(daemon, scratch, f"{name}:x:{number}:{number}::/home/{name}:/bin/sh\n",
+                      status=3),
+        import_passwd(daemon, scratch, "", "", f"{name.lower()}:x:{number}:\n", status=3)]
+    if not uid:
+        refusals.append(daemon.ctl("import", "htpasswd", "-", input=f"{name}:*\n", status=3))
+    for refusal in refusals:
+        assert cause in refusal.stderr and f"--allow-local {name.lower()}" in refusal.stderr
+    row = {"name": name, **({"uid": int(uid)} if uid else {})}
+    assert daemon.http("POST", "/v1/import", {"users": [row]},
+                       status=409).json["reason"] == "local_name"
+    assert export(daemon) == before
+
+    if name != "other":
+        daemon.ctl("import", "csv", "-", "--allow-local", name, input=table)
+        assert show(daemon, name)["roles"] == ["observer"]
+
+
+def test_another_machines_primary_gid_gives_no_local_group(with_locals, scratch):
+    daemon = with_locals.daemon
+    role_gid = run("getent", "group", "role-admin").stdout.split(":")[2]
+    for gid, cause in [(27, "local group 'sudo'"), (4100, "local group 'makers'"),
+                       (4001, "local group 'lena'"), (777, "a system gid"),
+                       (role_gid, "a role's group")]:
+        line = f"guest:x:5001:{gid}::/home/guest:/bin/sh\n"
+        assert cause in import_passwd(daemon, scratch, line, status=3).stderr
+    import_passwd(daemon, scratch, "guest:x:5001:4100::/home/guest:/bin/sh\n", "", "",
+                  "--allow-local", "guest")
+    assert run("id", "-gn", "guest").stdout == "makers\n"
+
+
+def test_another_group_file_adds_nobody_to_a_local_group(with_locals, scratch):
+    (scratch / "group").write_text("makers:x:4100:lena\n")
+    refusal = with_locals.daemon.ctl("import", "passwd", "--group", scratch / "group", status=3)
+    assert "'makers' is taken in /etc/group" in refusal.stderr
+
+
+@pytest.mark.parametrize("line, cause", [
+    ("sudo:x:4200:4200", "would pass for the local group"),
+    ("wheel:x:4200:4200", "would pass for the local group"),
+    ("rooted:x:4100:0", "would join the local group 'makers'")])
+def test_this_machines_own_user_gains_no_local_group(with_locals, line, cause):
+    with Path("/etc/passwd").open("a") as passwd:
+        passwd.write(f"{line}::/home/odd:/bin/sh\n")
+    assert cause in with_locals.daemon.ctl("import", "passwd", status=3).stderr
+    with_locals.daemon.ctl("import", "passwd", "/etc/./passwd", "--exclude", line.split(":")[0])
+    assert show(with_locals.daemon, "lena")["has_password"]
+
+
+def test_a_client_that_names_no_origin_imports_only_exact_copies(with_locals):
+    daemon = with_locals.daemon
+    lena = {"name": "lena", "uid": 4001, "gid": 4001, "home": "/home/lena", "shell": "/bin/sh"}
+    for change in {"uid": 4005}, {"gid": 27}, {"home": "/home/other"}, {"shell": "/bin/bash"}:
+        reply = daemon.http("POST", "/v1/import", {"users": [lena | change]}, status=409)
+        assert reply.json["reason"] == "local_name"
+    daemon.http("POST", "/v1/import",
+                {"users": [lena], "groups": [{"name": "makers", "gid": 4100}]}, status=200)
+
+
+def test_the_dry_run_shows_what_each_row_comes_to(shared):
+    table = ("name,uid,roles,groups,home\n" + "".join(f"plain{i},,,,\n" for i in range(60))
+             + "sly,7200,admin,staff-a,/home/sly-home\n")
+    text = shared.ctl("import", "csv", "-", "--dry-run", input=table).stdout
+    assert re.search(r"^sly +7200 +7200 +admin +staff-a +no +/home/sly-home$", text, re.M)
+    assert re.search(r"^plain59 +(\d+) +\1 +observer .* /home/plain59$", text, re.M)
+    rows = shared.ctl_json("import", "csv", "-", "--dry-run", input=table)["details"]["users"]
+    assert rows[-1] == {"name": "sly", "uid": 7200, "gid": 7200, "home": "/home/sly-home",
+                        "roles": ["admin"], "groups": ["staff-a"], "takes_over": False}
 
 
 def test_progress_shows_on_a_terminal_only(shared, scratch):
@@ -267,6 +361,7 @@ def test_only_root_imports(shared):
     {"users": {}}, {"users": ["x"]}, {"users": [{"name": "x", "roles": "admin"}]},
     {"users": [{"name": "x", "groups": [1]}]}, {"users": [{"name": "x"}, {"name": "X"}]},
     {"users": [{"name": "x", "password_changed": []}]}, {"groups": [{}]}, {"roles": [None]},
+    {"allow_local": [1]}, {"foreign_users": []},
 ])
 def test_the_route_refuses_a_wrong_shape(shared, body):
     assert shared.http("POST", "/v1/import", body, status=400).json["detail"]

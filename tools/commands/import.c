@@ -1,12 +1,16 @@
 /* Bringing accounts over from files, all or nothing. */
+#include <sys/stat.h>
+
 #include "common/text.h"
 #include "tools/api.h"
 #include "tools/commands/records.h"
 #include "tools/import/plan.h"
 #include "tools/input.h"
+#include "tools/local_account.h"
 #include "tools/output.h"
 #include "tools/progress.h"
 #include "tools/prompt.h"
+#include "tools/table.h"
 
 #define IMPORT_TIMEOUT 3600
 #define REPORTS_SHOWN 50
@@ -32,6 +36,7 @@ static struct import import_start(const struct invocation *invocation)
     struct import import = {invocation, .text_count = 0};
 
     import.plan.excluded = json_object_get(invocation->options, "exclude");
+    import.plan.allowed = json_object_get(invocation->options, "allow-local");
     import.plan.drop_unsupported = json_flag(invocation->options, "drop-unsupported-hashes");
     plan_start(&import.plan);
     plan_load_local_users(&import.plan, "/etc/passwd");
@@ -140,6 +145,10 @@ static int send_plan(const struct import *import, const char *default_role, json
 
     if (default_role && !json_object_get(defaults, "roles"))
         json_object_set_new(defaults, "roles", json_pack("[s]", default_role));
+    if (!plan->own_users)
+        json_object_set_new(defaults, "foreign_users", json_true());
+    if (!plan->own_groups)
+        json_object_set_new(defaults, "foreign_groups", json_true());
 
     CLEANUP(freep) char *members = json_dumps(defaults, JSON_COMPACT | JSON_EMBED);
     buffer_printf(&body, "{%s%s\"groups\":[%s],\"users\":[%s]}", members ?: "",
@@ -178,6 +187,23 @@ static json_t *passwordless(const struct plan *plan, const json_t *existing)
     return names;
 }
 
+/* Every row, however many: the one that is left out may be the one that gives itself a role. */
+static void print_details(const json_t *details)
+{
+    const json_t *users = json_object_get(details, "users");
+    const json_t *groups = json_object_get(details, "groups");
+
+    if (json_array_size(users) > 0)
+        print_table(users,
+                    COLUMNS({"USER", .field = "name"}, {"UID", .field = "uid"},
+                            {"GID", .field = "gid"}, {"ROLES", .field = "roles"},
+                            {"GROUPS", .field = "groups"}, {"TAKES OVER", .field = "takes_over"},
+                            {"HOME", .field = "home"}),
+                    "");
+    if (json_array_size(groups) > 0)
+        print_table(groups, COLUMNS({"GROUP", .field = "name"}, {"GID", .field = "gid"}), "");
+}
+
 static void report(const struct plan *plan, json_t *outcome)
 {
     int64_t users = (int64_t)json_array_size(json_object_get(outcome, "users"));
@@ -195,14 +221,35 @@ static void report(const struct plan *plan, json_t *outcome)
     print_reports(plan->notes, "Note: ");
     print_result(outcome, "%s %lld user%s%s.", global_options.dry_run ? "Would import" : "Imported",
                  (long long)users, plural(users), with_groups ?: "");
-    print_names("Users", json_object_get(outcome, "users"));
-    print_names("Groups", json_object_get(outcome, "groups"));
+    if (json_object_get(outcome, "details") && !global_options.json) {
+        print_details(json_object_get(outcome, "details"));
+    } else {
+        print_names("Users", json_object_get(outcome, "users"));
+        print_names("Groups", json_object_get(outcome, "groups"));
+    }
     print_names("Already there, and left as they are", existing);
     print_names("Without a password (see 'rbacctl user passwd')",
                 json_object_get(outcome, "without_password"));
     if (plan->system_accounts > 0)
         print_line("Skipped %zu system account%s.", plan->system_accounts,
                    plural((int64_t)plan->system_accounts));
+}
+
+/* The daemon lists them after the import is stored, so a full disk can keep it from that. */
+static void warn_of_unlisted(const json_t *names)
+{
+    json_auto_t *local = local_users(), *listed = local_users_taken_over(NULL);
+    long long unlisted = 0;
+    json_t *name;
+    size_t i;
+
+    json_array_foreach (names, i, name)
+        unlisted += json_object_get(local, json_string_value(name)) &&
+                    !json_object_get(listed, json_string_value(name));
+    if (unlisted > 0)
+        print_note("Warning: %s lacks %lld of the local accounts, whose old passwords would work "
+                   "again if the store were lost; see 'rbacctl doctor'.",
+                   RBAC_TAKEOVERS_FILE, unlisted);
 }
 
 /* 1 if users were really added. */
@@ -220,6 +267,8 @@ static int carry_out(struct import *import, const char *default_role, struct err
     if (r < 0)
         return r;
     report(&import->plan, outcome);
+    if (!global_options.dry_run)
+        warn_of_unlisted(json_object_get(outcome, "users"));
     return !global_options.dry_run && json_array_size(json_object_get(outcome, "users")) > 0;
 }
 
@@ -228,13 +277,21 @@ static int require_root(struct error *error)
     return geteuid() == 0 ? 0 : error_set(error, -EACCES, "only root may import; use sudo");
 }
 
+static bool is_same_file(const char *path, const char *other)
+{
+    struct stat a, b;
+
+    return path && !text_equal(path, "-") && stat(path, &a) == 0 && stat(other, &b) == 0 &&
+           a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
 static int run_passwd(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(import_free) struct import import = import_start(invocation);
     const char *path = invocation->arguments[0] ?: "/etc/passwd";
     const char *shadow_path = json_text(invocation->options, "shadow");
     const char *group_path = json_text(invocation->options, "group");
-    bool local = text_equal(path, "/etc/passwd");
+    bool local = is_same_file(path, "/etc/passwd");
     struct source passwd = {0}, shadow = {0}, group = {0};
 
     /* Another machine's users never get this machine's hashes or groups. */
@@ -247,6 +304,8 @@ static int run_passwd(const struct invocation *invocation, struct error *error)
         r = load(&import, group_path ?: local ? "/etc/group" : NULL, &group, error);
     if (r < 0)
         return r;
+    import.plan.own_users = local;
+    import.plan.own_groups = is_same_file(group.name, "/etc/group");
     read_passwd(&import.plan, passwd, shadow, group);
     if (!shadow.text && json_array_size(import.plan.passwordless) > 0)
         plan_report(import.plan.notes, path, 0, "hashes and ageing come only with --shadow FILE");
@@ -296,6 +355,7 @@ static int run_csv(const struct invocation *invocation, struct error *error)
     {"role", OPTION_WORDS, "ROLE", role_help, .field = "roles"},                        \
         OPTION_TENANT("Where to assign roles; this host's tenant if left out"),         \
         {"exclude", OPTION_WORDS, "NAME", .help = "Leave this entry out"},              \
+        {"allow-local", OPTION_WORDS, "NAME", "Let this entry take a local name, ID or primary group", .field = "allow_local"}, \
         {"drop-unsupported-hashes", OPTION_FLAG,                                        \
          .help = "Import a user with an MD5, SHA-1 or DES hash, but with no password"}, \
     {                                                                                   \
@@ -311,7 +371,8 @@ const struct command import_commands[] = {
         .details =
             "IDs, groups, ageing and hashes are kept. System accounts are skipped, and a "
             "locked hash becomes no password. Users who are already in the store stay as "
-            "they are. A bad line stops the whole import.\n"
+            "they are. A bad line stops the whole import. So does an entry of another "
+            "machine that has a name or ID of this one, unless --allow-local names it.\n"
             "The local files are not touched, but the store now decides on these users' "
             "passwords and logins. Once a login works, delete the user's line with vipw and "
             "vipw -s. Do not use userdel, which also takes the user out of local groups such "

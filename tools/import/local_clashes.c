@@ -1,6 +1,6 @@
 /*
- * An import may take names and IDs that this machine's own accounts have, since that is how they
- * move over. Where only the name or only the uid agrees, it is probably somebody else.
+ * This machine's own passwd file, and a row that root names, may take a local account's name or
+ * uid; the daemon refuses all others. Where only the name or only the uid agrees, it is probably somebody else.
  */
 #include <pwd.h>
 #include <stdio.h>
@@ -29,6 +29,8 @@ void plan_check_local_users(struct plan *plan, const json_t *user, size_t line)
     CLEANUP(freep) char *uid = xasprintf("%lld", (long long)json_number(user, "uid"));
     const char *holder = json_number(user, "uid") ? json_text(plan->local_names, uid) : NULL;
 
+    if (!plan->own_users && !plan_allows(plan, name))
+        return;
     if (json_equal(local_uid, json_object_get(user, "uid")))
         return;
     if (local_uid)

@@ -51,12 +51,22 @@ void plan_report(json_t *list, const char *file, size_t line, const char *format
     json_array_append_new(list, json_string(escaped));
 }
 
-bool plan_excludes(const struct plan *plan, const char *name)
+static bool is_among(const json_t *names, const char *name)
 {
-    for (size_t i = 0; i < json_array_size(plan->excluded); i++)
-        if (strcasecmp(json_string_value(json_array_get(plan->excluded, i)), name) == 0)
+    for (size_t i = 0; i < json_array_size(names); i++)
+        if (strcasecmp(json_string_value(json_array_get(names, i)), name) == 0)
             return true;
     return false;
+}
+
+bool plan_excludes(const struct plan *plan, const char *name)
+{
+    return is_among(plan->excluded, name);
+}
+
+bool plan_allows(const struct plan *plan, const char *name)
+{
+    return is_among(plan->allowed, name);
 }
 
 /* Never the hash itself, which may be a password in the clear. */

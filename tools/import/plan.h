@@ -21,7 +21,9 @@ struct planned {
 
 struct plan {
     const json_t *excluded; /* names to leave out, or NULL */
+    const json_t *allowed;  /* names that may take what the local files hold, or NULL */
     bool drop_unsupported;  /* an unsupported hash means no password, not a fault */
+    bool own_users, own_groups; /* they come from this machine's /etc/passwd, or /etc/group */
 
     struct planned users, groups;
     json_t *unhashed; /* [line, user] for each user whose `password` is still plain */
@@ -34,7 +36,7 @@ struct plan {
     size_t system_accounts, unsupported_hashes;
 };
 
-/* `plan` has its first two members set, and the rest zeroed. */
+/* `plan` has its first three members set, and the rest zeroed. */
 void plan_start(struct plan *plan);
 void plan_free(struct plan *plan);
 
@@ -42,6 +44,7 @@ void plan_free(struct plan *plan);
 void plan_report(json_t *list, const char *file, size_t line, const char *format, ...)
     PRINTF_LIKE(4, 5);
 bool plan_excludes(const struct plan *plan, const char *name);
+bool plan_allows(const struct plan *plan, const char *name);
 /* Sets `password_hash`, unless the hash is empty, locked or unsupported. */
 void plan_take_hash(struct plan *plan, json_t *user, const char *hash, const char *file,
                     size_t line);
