@@ -248,7 +248,7 @@ static void warn_of_unlisted(const json_t *names)
                     !json_object_get(listed, json_string_value(name));
     if (unlisted > 0)
         print_note("Warning: %s lacks %lld of the local accounts, whose old passwords would work "
-                   "again if the store were lost; see 'rbacctl doctor'.",
+                   "again if the store were lost; run 'rbac-authd --record-takeovers'.",
                    RBAC_TAKEOVERS_FILE, unlisted);
 }
 

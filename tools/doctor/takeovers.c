@@ -1,4 +1,6 @@
 /* Local accounts that the store took over, and the list that keeps them from the local files. */
+#include <pwd.h>
+
 #include "common/settings/daemon.h"
 #include "lib/nss_map.h"
 #include "tools/doctor/checks.h"
@@ -15,6 +17,15 @@ static void report_closed(struct examination *exam, const char *name)
                   "the local account %s cannot log in: pam-rbac took it over, and has no such user "
                   "now; to keep it, run 'rbacctl user release %s' instead of the fix",
                   name, word);
+}
+
+/* Then it adds what is missing by itself, at its next start or change of users. */
+static bool daemon_owns_list(void)
+{
+    const struct passwd *account = getpwnam(daemon_settings.user);
+    struct stat list;
+
+    return account && stat(RBAC_TAKEOVERS_FILE, &list) == 0 && list.st_uid == account->pw_uid;
 }
 
 void examine_takeovers(struct examination *exam)
@@ -41,11 +52,11 @@ void examine_takeovers(struct examination *exam)
     if (closed > MAX_NAMED)
         found_warning(exam, "mend those above, and run 'rbacctl doctor' again",
                       "%zu more local accounts are closed in the same way", closed - MAX_NAMED);
-    if (unlisted > 0)
+    if (unlisted > 0 && !daemon_owns_list())
         found_error(exam, "rbac-authd --record-takeovers",
                     "%s lacks %zu of the imported local accounts, whose old passwords would work "
                     "again if the store were lost",
                     RBAC_TAKEOVERS_FILE, unlisted);
     if (!has_findings(exam))
-        found_ok(exam, "no imported account can fall back to its local password");
+        found_ok(exam, "no local account is closed for lack of its imported user");
 }
