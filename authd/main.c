@@ -42,14 +42,10 @@ struct options {
 static int read_options(int argc, char **argv, struct options *ret)
 {
     static const struct option known[] = {
-        {"config", required_argument, NULL, 'c'},
-        {"check-config", no_argument, NULL, 't'},
-        {"restore", required_argument, NULL, 'r'},
-        {"record-takeovers", no_argument, NULL, 'k'},
-        {"list-operations", no_argument, NULL, 'l'},
-        {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'},
-        {0},
+        {"config", required_argument, NULL, 'c'},    {"check-config", no_argument, NULL, 't'},
+        {"restore", required_argument, NULL, 'r'},   {"record-takeovers", no_argument, NULL, 'k'},
+        {"list-operations", no_argument, NULL, 'l'}, {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'v'},         {0},
     };
 
     for (int option; (option = getopt_long(argc, argv, "h", known, NULL)) >= 0;) {

@@ -254,7 +254,9 @@ int import_accounts(struct call *call)
     int r =
         call_arguments(call, OPTIONAL("users", &import.users), OPTIONAL("groups", &import.groups),
                        OPTIONAL("roles", &import.roles), OPTIONAL("tenant", &tenant_name),
-                       OPTIONAL("foreign_users", &origin.foreign_users), OPTIONAL("foreign_groups", &origin.foreign_groups), OPTIONAL("allow_local", &origin.allowed));
+                       OPTIONAL("foreign_users", &origin.foreign_users),
+                       OPTIONAL("foreign_groups", &origin.foreign_groups),
+                       OPTIONAL("allow_local", &origin.allowed));
     if (r < 0)
         return r;
 
@@ -266,7 +268,8 @@ int import_accounts(struct call *call)
     if (r >= 0)
         r = import_origin_load(&origin, &call->error);
     if (r >= 0)
-        r = call_write(call, WRITE_IMPORT, edit_import, is_dry_run(call) ? describe_accounts : NULL, &import);
+        r = call_write(call, WRITE_IMPORT, edit_import, is_dry_run(call) ? describe_accounts : NULL,
+                       &import);
     if (r < 0)
         json_object_clear(call->result);
     return r < 0 ? r : 0;

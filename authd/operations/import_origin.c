@@ -37,11 +37,13 @@ static void note_user(struct import_origin *origin, struct passwd *entry)
 
 int import_origin_load(struct import_origin *origin, struct error *error)
 {
-    CLEANUP(fclosep) FILE *file = fopen("/etc/passwd", "re");
     size_t size = FIRST_LINE_SIZE;
-    int r = file ? 0 : -errno;
     CLEANUP(freep) char *line = xmalloc(size);
+    CLEANUP(fclosep) FILE *file = fopen("/etc/passwd", "re");
+    int r = 0;
 
+    if (!file)
+        return error_set(error, -EIO, "cannot read /etc/passwd: %s", strerror(errno));
     origin->local_users = json_object();
     origin->local_gids = json_object();
     origin->local_groups = json_object();

@@ -170,8 +170,8 @@ static int vet_deletion(const char *name, struct error *error)
         r = error_set_reason(error, -EIO, "takeover_unrecorded",
                              NSS_MAP_NAME " cannot be read; restart rbac-authd");
     if (r < 0)
-        error_prefix(error, "deleting '%s' would bring back the password of the local account: ",
-                     name);
+        error_prefix(error,
+                     "deleting '%s' would bring back the password of the local account: ", name);
     return r;
 }
 

@@ -126,7 +126,8 @@ def test_without_a_list_only_what_needs_one_is_refused(imported, scratch):
     daemon = imported.daemon
     LIST.unlink()
     assert help_desk_deletes(daemon, status=500).json["reason"] == "takeover_unrecorded"
-    for command in ("user", "delete", "lena"), ("restore", scratch / "before"), ("import", "passwd"):
+    for command in [("user", "delete", "lena"), ("restore", scratch / "before"),
+                    ("import", "passwd")]:
         assert "--record-takeovers" in daemon.ctl(*command, status=4).stderr
     daemon.add_user("other")
     daemon.ctl("user", "delete", "other")
@@ -180,8 +181,15 @@ def test_a_member_of_a_fleet_closes_its_own_entry_and_spares_a_namesake(etcd):
             host.add_local_user("lena", "--uid", "4001", password=OLD_PASSWORD)
             controller.ctl("import", "passwd")
             fleet.settle()
+            assert "lena:4001" in LIST.read_text().split()
+
+            # With no list, the member stays behind until it can close the entry.
+            LIST.unlink()
             for name in "lena", "lars":
                 controller.ctl("user", "delete", name)
+            member.wait_for(lambda: "would bring back the password" in member.log, "the refusal")
+            assert "lena" in member.users()
+            run("rbac-authd", "--record-takeovers")
             fleet.settle()
             assert not passes(host, "lena", "authenticate", OLD_PASSWORD)
             assert not passes(host, "lena", "acct_mgmt") and passes(host, "lars", "acct_mgmt")

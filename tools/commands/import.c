@@ -351,16 +351,17 @@ static int run_csv(const struct invocation *invocation, struct error *error)
     return import_file(invocation, read_csv, error);
 }
 
-#define IMPORT_OPTIONS(role_help)                                                       \
-    {"role", OPTION_WORDS, "ROLE", role_help, .field = "roles"},                        \
-        OPTION_TENANT("Where to assign roles; this host's tenant if left out"),         \
-        {"exclude", OPTION_WORDS, "NAME", .help = "Leave this entry out"},              \
-        {"allow-local", OPTION_WORDS, "NAME", "Let this entry take a local name, ID or primary group", .field = "allow_local"}, \
-        {"drop-unsupported-hashes", OPTION_FLAG,                                        \
-         .help = "Import a user with an MD5, SHA-1 or DES hash, but with no password"}, \
-    {                                                                                   \
-        "encoding", OPTION_TEXT, "NAME",                                                \
-            .help = "For a file that is not Unicode: windows-1252, ..."                 \
+#define IMPORT_OPTIONS(role_help)                                                          \
+    {"role", OPTION_WORDS, "ROLE", role_help, .field = "roles"},                           \
+        OPTION_TENANT("Where to assign roles; this host's tenant if left out"),            \
+        {"exclude", OPTION_WORDS, "NAME", .help = "Leave this entry out"},                 \
+        {"allow-local", OPTION_WORDS, "NAME",                                              \
+         "Let this entry take a local name, ID or primary group", .field = "allow_local"}, \
+        {"drop-unsupported-hashes", OPTION_FLAG,                                           \
+         .help = "Import a user with an MD5, SHA-1 or DES hash, but with no password"},    \
+    {                                                                                      \
+        "encoding", OPTION_TEXT, "NAME",                                                   \
+            .help = "For a file that is not Unicode: windows-1252, ..."                    \
     }
 
 const struct command import_commands[] = {

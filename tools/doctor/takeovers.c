@@ -11,12 +11,15 @@
 static void report_closed(struct examination *exam, const char *name)
 {
     CLEANUP(freep) char *word = shell_word(name);
-    CLEANUP(freep) char *fix = xasprintf("userdel %s", word);
+    /* Not a command to paste: only root knows whether this is somebody who was dismissed. */
+    CLEANUP(freep)
+    char *fix = xasprintf(
+        "remove it with 'userdel %s', or hand it back with 'rbacctl user release %s'", word, word);
 
     found_warning(exam, fix,
                   "the local account %s cannot log in: pam-rbac took it over, and has no such user "
-                  "now; to keep it, run 'rbacctl user release %s' instead of the fix",
-                  name, word);
+                  "now",
+                  name);
 }
 
 /* Then it adds what is missing by itself, at its next start or change of users. */

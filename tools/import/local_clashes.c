@@ -1,6 +1,7 @@
 /*
  * This machine's own passwd file, and a row that root names, may take a local account's name or
- * uid; the daemon refuses all others. Where only the name or only the uid agrees, it is probably somebody else.
+ * uid; the daemon refuses all others. Where only the name or only the uid agrees, it is probably
+ * somebody else.
  */
 #include <pwd.h>
 #include <stdio.h>

@@ -20,9 +20,9 @@ struct planned {
 };
 
 struct plan {
-    const json_t *excluded; /* names to leave out, or NULL */
-    const json_t *allowed;  /* names that may take what the local files hold, or NULL */
-    bool drop_unsupported;  /* an unsupported hash means no password, not a fault */
+    const json_t *excluded;     /* names to leave out, or NULL */
+    const json_t *allowed;      /* names that may take what the local files hold, or NULL */
+    bool drop_unsupported;      /* an unsupported hash means no password, not a fault */
     bool own_users, own_groups; /* they come from this machine's /etc/passwd, or /etc/group */
 
     struct planned users, groups;
