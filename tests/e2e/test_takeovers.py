@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from harness import PASSWORD, Host, run
 from harness.fleet import Fleet
+from harness.releases import RELEASES
 
 LIST = Path("/etc/rbac/taken-over")
 OLD_PASSWORD = "only in shadow 52"
@@ -108,6 +109,28 @@ def test_an_import_from_before_the_list_is_recorded_in_time(imported, scratch, l
     LIST.write_text("")
     LOSSES[loss](imported.daemon, scratch / "before")
     assert_closed(imported)
+
+
+def test_the_first_releases_import_is_covered_after_an_upgrade(host):
+    daemon = host.daemon
+    add_locals(host)
+    lose_state(daemon)
+    LIST.unlink()
+    daemon.install(RELEASES[0])
+    daemon.start().init().ctl("import", "passwd", "--exclude", "lars")
+    assert not LIST.exists()
+
+    daemon.install(None)
+    daemon.restart()
+    help_desk_deletes(daemon)
+    assert_closed(host)
+
+    # Its rbacctl still imports this machine's accounts, and no spreadsheet's namesake.
+    daemon.install(RELEASES[0])
+    refusal = daemon.ctl("import", "csv", "-", input="name,uid\nlars,4002\n", status=3)
+    assert "taken in /etc/passwd" in refusal.stderr
+    daemon.ctl("import", "passwd", "--exclude", "lena")
+    assert "lars:4002" in LIST.read_text().split()
 
 
 def test_root_records_an_earlier_import_without_a_daemon(imported):
