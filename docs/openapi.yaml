@@ -1841,6 +1841,7 @@ paths:
                 type: object
                 properties:
                   cleared: {type: integer}
+                  in_fleet: {type: boolean, description: Other hosts keep their own counts.}
         default: {$ref: '#/components/responses/Problem'}
 
   /v1/users/{name}/ssh-keys:
@@ -3014,6 +3015,7 @@ components:
         time: {type: string, format: date-time}
         actor: {type: string}
         uid: {type: integer}
+        login_user: {type: string}
         action: {type: string}
         permission: {type: string}
         tenant: {type: string}
@@ -3136,4 +3138,5 @@ components:
       type: object
       required: [revoked]
       properties:
-        revoked: {type: integer}
+        revoked: {type: integer, description: The sessions that ended on this host.}
+        in_fleet: {type: boolean, description: The fleet has the revocation for its other hosts.}

@@ -1,4 +1,7 @@
 /* The password group. libpam calls it twice: to check, and then to change. */
+#include <stdio.h>
+
+#include "lib/login_uid.h"
 #include "pam_module/context.h"
 
 #define MAX_ATTEMPTS 3
@@ -78,6 +81,11 @@ static int attempt(struct context *context, const char *old_password)
     }
 
     struct wire_buffer *request = begin_request(context, "pam.change_password", old_password);
+    char login_uid[16];
+
+    /* For the audit log, which should say whose `sudo passwd alice` it was. */
+    snprintf(login_uid, sizeof(login_uid), "%u", login_uid_find());
+    wire_put_text(request, "login_uid", login_uid);
     wire_put_text(request, "new_password", new_password);
     int r = call_daemon(context);
     if (r < 0) {

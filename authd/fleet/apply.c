@@ -73,6 +73,7 @@ static int apply_step(struct write *write, const struct batch_step *step, struct
         .action = json_text(preamble, "action") ?: "fleet.snapshot",
         .source = source,
         .request_id = json_text(preamble, "request_id"),
+        .login_user = json_text(preamble, "login_user"),
     };
     bool itemized = !step->snapshot && items.size <= LARGEST_ITEMIZED;
 

@@ -142,6 +142,7 @@ static struct envelope seal(struct proposal *proposal, const struct membership *
     *after = *self;
     after->revision = ++envelope.revision;
     json_set_text(preamble, "actor", origin->actor);
+    json_set_text(preamble, "login_user", origin->login_user);
     json_set_text(preamble, "action", origin->action ?: "write");
     json_set_text(preamble, "request_id", origin->request_id);
     if (proposal->roster.count > 0) {

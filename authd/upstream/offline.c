@@ -1,6 +1,7 @@
 #include "authd/upstream/offline.h"
 
 #include "authd/store/store.h"
+#include "authd/tokens/session.h"
 #include "common/json.h"
 #include "common/log.h"
 #include "common/settings/ldap.h"
@@ -34,7 +35,8 @@ char *offline_hash(const struct user *user)
         return NULL;
 
     json_auto_t *saved = decode(value);
-    bool valid = json_text(saved, "hash") && json_number(saved, "epoch") == user->session_epoch &&
+    bool valid = json_text(saved, "hash") &&
+                 epoch_spares_logins(json_number(saved, "epoch"), user->session_epoch) &&
                  text_equal(json_text(saved, "external_id"), user->external_id);
     return valid ? xstrdup(json_text(saved, "hash")) : NULL;
 }

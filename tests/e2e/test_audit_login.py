@@ -1,13 +1,16 @@
 """The audit log names the person behind root."""
 
+import contextlib
 import csv
 import io
 import json
 from pathlib import Path
 
 import pytest
-from accounts import CHEAP_TOKENS, Account
+from accounts import CHEAP_TOKENS, NEW_PASSWORD, Account
 from harness import PASSWORD, run
+from harness.etcd import Etcd
+from harness.fleet import Fleet
 from harness.processes import ids_of
 
 UNSET = 2**32 - 1
@@ -63,3 +66,20 @@ def test_only_root_is_believed_and_the_name_gives_no_right(syslog, daemon):
     daemon.http("POST", "/v1/groups", {"name": "stated"}, headers={"X-Login-UID": plain.uid},
                 status=201)
     syslog.wait_for(f'"login_user":{json.dumps(plain.name)}')
+
+
+def test_sudo_passwd_names_who_logged_in(host):
+    host.daemon.add_user("alice")
+    host.daemon.add_user("bob")
+    Path("/etc/sudoers.d/login").write_text("Defaults !fqdn\nalice ALL=(ALL) NOPASSWD: ALL\n")
+    host.ssh("alice", f"yes '{NEW_PASSWORD}' | sudo passwd bob", password=PASSWORD)
+    event, = host.daemon.ctl_json("audit", "list", "--action", "pam.change_password")
+    assert (event["actor"], event.get("login_user")) == ("root", "alice")
+
+
+def test_the_other_hosts_of_a_fleet_record_the_person_too():
+    with contextlib.closing(Etcd()) as etcd, contextlib.closing(Fleet(etcd)) as fleet:
+        controller, member = fleet.create("c1"), fleet.add("m1")
+        as_login(controller, ids_of("daemon")[0], "group", "add", "staff2")
+        fleet.settle()
+        assert added(member, "staff2").get("login_user") == "daemon"

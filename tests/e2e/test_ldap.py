@@ -5,6 +5,7 @@ import contextlib
 from pathlib import Path
 
 import pytest
+from accounts import Authenticator
 from harness import ADMIN, PASSWORD, free_port, run, wait_until
 from upstreams import (BASE, DIRECTORY_PASSWORD, MANAGER, Bridge, Slapd, certificate,
                        directory_findings, dn_of, entry, group, person, user_of)
@@ -336,6 +337,15 @@ def test_no_offline_sign_in_with_a_password_that_is(daemon, slapd, connect, caus
         daemon.ctl("user", "enable", "alice")
     slapd.stop()
     assert sign_in(daemon, "alice") == 503
+
+
+def test_enrolling_a_second_factor_keeps_the_offline_password(daemon, slapd, connect):
+    connect(daemon, slapd.settings(offline_lifetime="1h"))
+    assert sign_in(daemon, "alice") == 200
+    app = Authenticator(daemon.http("POST", "/v1/users/alice/totp", {}).json["secret"])
+    daemon.http("POST", "/v1/users/alice/totp/confirm", {"code": app.next()}, status=200)
+    slapd.stop()
+    daemon.login("alice", DIRECTORY_PASSWORD, code=app.next())
 
 
 def test_a_hanging_directory_holds_up_nobody_else(host, slapd, connect):
