@@ -14,7 +14,7 @@ from .tree import SOURCE
 # What a test may change freely: all of it is put back afterwards.
 RESTORED = ["/etc/pam.d/*", "/etc/sudoers.d/*", "/etc/ssh/sshd_config.d/*", "/etc/cron.d/*",
             "/etc/rbac/*", "/etc/nsswitch.conf", "/etc/passwd", "/etc/shadow", "/etc/group",
-            "/etc/gshadow", "/etc/ssh/sshd_config", "/var/lib/pam/*"]
+            "/etc/gshadow", "/etc/login.defs", "/etc/ssh/sshd_config", "/var/lib/pam/*"]
 # The fields of a line in /etc/shadow after the name, or None for no line.
 SHADOW_STATES = {
     "current": "{hash}:{today}:0:99999:7:::",
@@ -85,6 +85,7 @@ def _wired_files():
     _substitute(Path("/etc/pam.d/common-auth"), r"pam_(unix|rbac)\.so", r"\g<0> nodelay")
     for service in Path("/etc/pam.d").iterdir():
         _substitute(service, r"^.*pam_(faildelay|motd|systemd)\.so.*\n", "")
+    _substitute(Path("/etc/login.defs"), r"\Z", "FAIL_DELAY 0\n")
     _substitute(Path("/etc/nsswitch.conf"), r"^(passwd|group):.*", r"\g<0> rbac")
     return _snapshot()
 
