@@ -6,37 +6,17 @@ import shutil
 from pathlib import Path
 
 import pytest
-from harness import ADMIN, PASSWORD, SOURCE, http_request, run, terminal, wait_until
-from harness.host import add_local_user, set_local_password
+from harness import ADMIN, PASSWORD, http_request, run, terminal, wait_until
+from harness.host import add_local_user
 from harness.processes import scratch_folder
-from harness.ssh import SshClient, make_key
+from harness.ssh import make_key
+from packages import EXAMPLES, NAMES, PACKAGES, apt, client, console_login, wiring
 
-PACKAGES = sorted((SOURCE / "build/packages").glob("*.deb"))
-NAMES = [path.name.split("_")[0] for path in PACKAGES]
-EXAMPLES = Path("/usr/share/doc/pam-rbac/examples")
 NEW_PASSWORD = "maple canyon 82 violin"
-client = SshClient(22)
-
-
-def wiring():
-    return {path: path.read_text()
-            for path in [Path("/etc/nsswitch.conf"), *Path("/etc/pam.d").glob("common-*")]}
-
-
-def apt(*arguments):
-    return run("apt-get", "-y", "--no-install-recommends", *arguments, timeout=300)
 
 
 def daemon_property(name):
     return run("systemctl", "show", "--value", "-p", name, "rbac-authd").stdout.strip()
-
-
-def console_login(user, password):
-    session = terminal("login", user)
-    session.answer("Password:", password)
-    session.answer(r"[$#] ", "echo I am $(id -un); exit")
-    session.expect(f"I am {user}")
-    assert session.finish() == 0
 
 
 def token_is_valid(token):
@@ -49,27 +29,6 @@ def open_session(user, password):
     session.answer(r"\$ ", "echo token=$RBAC_TOKEN.")
     session.expect(r"token=(ey\S+)\.\r")
     return session, session.match[1]
-
-
-@pytest.fixture(scope="module", autouse=True)
-def wiring_before():
-    Path("/usr/sbin/policy-rc.d").unlink(missing_ok=True)  # Container images forbid services.
-    Path("/etc/dpkg/dpkg.cfg.d/zz-everything").write_text("path-include=*\n")
-    Path("/etc/ssh/sshd_config.d/test.conf").write_text(
-        "ListenAddress 127.0.0.1\nPermitRootLogin yes\n")
-    add_local_user("local")
-    set_local_password("root")
-    run("systemctl", "start", "ssh")
-    return wiring()
-
-
-@pytest.fixture(autouse=True)
-def root_and_a_local_user_can_still_log_in():
-    yield
-    print(run("journalctl", "-n", "40", "-u", "rbac-*", "-u", "ssh", "-u", "cron").stdout)
-    for user in "root", "local":
-        assert client.ssh(user, "id -un", password=PASSWORD).stdout == f"{user}\n"
-    console_login("root", PASSWORD)
 
 
 def test_installing_wires_the_host_and_starts_the_daemon():

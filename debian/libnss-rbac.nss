@@ -1,2 +1,0 @@
-passwd after=files,compat rbac
-group after=files,compat rbac
