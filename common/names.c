@@ -167,6 +167,46 @@ const char *check_passwd_path(const char *text)
     return text[0] == '/' ? check_passwd_field(text) : "must be an absolute path";
 }
 
+/* How many folders a part of a path leads down: 1, or 0 for "" and ".", or -1 for "..". */
+static int step_of(const char *part, size_t size)
+{
+    if (size > 2 || strspn(part, ".") < size)
+        return 1;
+    return size == 2 ? -1 : 0;
+}
+
+bool path_is_normal(const char *path)
+{
+    for (size_t size; *path == '/'; path += size + 1) {
+        size = strcspn(path + 1, "/");
+        if (step_of(path + 1, size) < 1)
+            return false;
+    }
+    return *path == '\0';
+}
+
+char *path_normalize(const char *path)
+{
+    char *normal = xstrdup(path), *end = normal;
+
+    for (size_t size; *path == '/'; path += size + 1) {
+        size = strcspn(path + 1, "/");
+        int step = step_of(path + 1, size);
+        if (step > 0)
+            end = mempcpy(end, path, size + 1);
+        else if (step < 0 && end > normal)
+            end = memrchr(normal, '/', (size_t)(end - normal));
+    }
+    *end = '\0';
+    return normal;
+}
+
+bool path_is_below(struct bytes path, struct bytes folder)
+{
+    return path.size > folder.size && ((const char *)path.data)[folder.size] == '/' &&
+           memcmp(path.data, folder.data, folder.size) == 0;
+}
+
 const char *check_ssh_key(const char *text)
 {
     const char *blob = text + strspn(text, LOWER DIGITS "-@.");

@@ -6,6 +6,8 @@
 
 #include <stdbool.h>
 
+#include "common/memory.h"
+
 #define NAME_MAX_SIZE 32        /* users and groups */
 #define LABEL_MAX_SIZE 64       /* roles, tenants and services */
 #define PERMISSION_MAX_SIZE 128 /* and patterns */
@@ -27,6 +29,13 @@ const char *check_ssh_key(const char *text);      /* one authorized_keys line, w
 const char *check_password_hash(const char *text);
 const char *check_route_prefix(const char *text);
 const char *check_http_method(const char *text);
+
+/* Whether an absolute path has no ".", ".." or "//" in it, and no slash at its end. */
+bool path_is_normal(const char *path);
+/* Makes it so by its text alone, which turns "/" into "". To be freed. */
+char *path_normalize(const char *path);
+/* Whether one such path lies strictly below another. */
+bool path_is_below(struct bytes path, struct bytes folder);
 
 /* Whether a permission or pattern names the kind `login` or one below `rbac/`. */
 bool permission_is_reserved(const char *text);

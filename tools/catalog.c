@@ -29,7 +29,8 @@ const struct command_option common_options[] = {
 
 const struct command_option write_options[] = {
     {"dry-run", OPTION_FLAG, .help = "Check everything, but change nothing"},
-    {"force", OPTION_FLAG, .help = "Go ahead even if no admin could log in afterwards"},
+    {"force", OPTION_FLAG,
+     .help = "Go ahead even if no admin could log in, or if /etc/group lists a new user"},
     {0},
 };
 

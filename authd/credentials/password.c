@@ -6,10 +6,12 @@
 #include <sys/param.h>
 
 #include "authd/credentials/argon2_hash.h"
+#include "authd/credentials/hash_cost.h"
 #include "authd/credentials/hashers.h"
 #include "authd/credentials/quality.h"
 #include "authd/credentials/secrets.h"
 #include "common/file.h"
+#include "common/log.h"
 #include "common/names.h"
 #include "common/settings/auth.h"
 #include "common/text.h"
@@ -188,6 +190,14 @@ int password_prepare(const char *user_name, const char *password, char **ret_has
 
 int password_verify(const char *password, const char *hash, struct error *error)
 {
+    struct error cost;
+
+    /* An older release, a restore or a fleet can have stored it. */
+    if (hash && hash_check_cost(hash, &cost) < 0) {
+        log_warning("a password was refused unchecked, since %s; `rbacctl doctor` names the user",
+                    cost.message);
+        hash = NULL;
+    }
     return run_job(verify_on_hasher, &(struct hash_job){.password = password, .stored = hash},
                    error);
 }

@@ -1,6 +1,7 @@
 #include "authd/upstream/account.h"
 
 #include "authd/upstream/rights.h"
+#include "authd/write/homes.h"
 #include "authd/write/identities.h"
 #include "authd/write/local_accounts.h"
 #include "common/text.h"
@@ -46,6 +47,13 @@ static const char *check_free_email(const struct model *model, symbol user, cons
     return holder && holder->name != user ? "belongs to another user" : check_email(email);
 }
 
+static const char *check_full_name(const char *text)
+{
+    if (identity_check_full_name(text, &(struct error){0}) < 0)
+        return "has 'pri=' or 'ulimit=', which pam_umask would apply";
+    return check_passwd_field(text);
+}
+
 static void take_profile(const struct model *model, struct user *user,
                          const struct upstream_identity *identity, json_t *remarks)
 {
@@ -53,9 +61,8 @@ static void take_profile(const struct model *model, struct user *user,
         const char *what, *offered, **target;
         const char *(*check)(const char *text);
     } details[] = {
-        {"full name", identity->full_name, &user->full_name, check_passwd_field},
+        {"full name", identity->full_name, &user->full_name, check_full_name},
         {"shell", identity->shell, &user->shell, check_passwd_path},
-        {"home", identity->home, &user->home, check_passwd_path},
         {"e-mail address", identity->email, &user->email, NULL},
     };
 
@@ -72,6 +79,26 @@ static void take_profile(const struct model *model, struct user *user,
         else
             *details[i].target = offered;
     }
+}
+
+/* What the directory offers, without its spare slashes, if the user may move there. To be freed. */
+static char *usable_home(struct write *write, const struct user *user, const char *offered,
+                         json_t *remarks)
+{
+    if (!offered || !*offered || text_equal(offered, user->home))
+        return NULL;
+
+    const char *complaint = check_passwd_path(offered);
+    CLEANUP(freep) char *home = strstr(offered, "/..") ? xstrdup(offered) : path_normalize(offered);
+    struct error error;
+
+    if (complaint)
+        error_format(&error, NULL, "it %s", complaint);
+    else if (text_equal(home, user->home) ||
+             home_take(write, symbol_text(user->name), *home ? home : offered, &error) >= 0)
+        return TAKE(home);
+    remark(remarks, "home", error.message);
+    return NULL;
 }
 
 static int check_newcomer(const struct model *model, const struct upstream_identity *identity,
@@ -107,6 +134,13 @@ int account_put(struct write *write, const struct user *present,
         user.uid = usable_uid(model, identity, ret_remarks);
         user.name = symbol_intern(KIND_USER, identity->name);
     }
+
+    CLEANUP(freep) char *home = usable_home(write, &user, identity->home, ret_remarks);
+    if (home)
+        user.home = home;
+    if (!user.home && home_take(write, symbol_text(user.name), NULL, error) < 0)
+        return -EEXIST;
+
     user.external_id = identity->external_id;
     user.upstream_disabled = identity->disabled;
     take_profile(model, &user, identity, ret_remarks);

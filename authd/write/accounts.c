@@ -1,6 +1,7 @@
 /* Fills in what a user, group, service or tenant was put without. */
 #include <stdio.h>
 
+#include "authd/write/homes.h"
 #include "authd/write/layout.h"
 #include "common/file.h"
 #include "common/settings/daemon.h"
@@ -75,7 +76,7 @@ static int settle_user(struct write *write, struct change change, struct error *
     if (!user.shell)
         user.shell = daemon_settings.shell;
     if (!user.home)
-        user.home = home = xasprintf("%s/%s", daemon_settings.home_base, symbol_text(user.name));
+        user.home = home = home_default(symbol_text(user.name));
     settle_credentials(write, before, &user);
     write_put(write, &user.record);
     return 0;

@@ -1,5 +1,6 @@
 /* What an edit may do to its write. */
 #include "authd/model/draft.h"
+#include "authd/write/home_index.h"
 #include "authd/write/layout.h"
 
 const struct model *write_base(const struct write *write)
@@ -190,6 +191,7 @@ void write_free(struct write *write)
     free(write->changes.items);
     free(write->touches.items);
     symbol_set_free(&write->touched);
+    home_index_freep(&write->homes);
     if (write->events)
         audit_batch_free(write->events);
 }

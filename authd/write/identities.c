@@ -1,9 +1,11 @@
 #include "authd/write/identities.h"
 
 #include <stdio.h>
+#include <strings.h>
 
 #include "authd/write/layout.h"
 #include "authd/write/local_accounts.h"
+#include "authd/write/reserved_names.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
 
@@ -24,6 +26,50 @@ static enum standing standing_of(const struct write *write)
     if (!write->request->root)
         return STANDING_ADMIN;
     return write_has_flag(write, WRITE_IMPORT) ? STANDING_IMPORT : STANDING_ROOT;
+}
+
+int identity_check_reserved(const char *name, struct error *error)
+{
+    if (!name_is_reserved(name))
+        return 0;
+    return error_set_reason(error, -EACCES, "reserved_name",
+                            "the name '%s' is reserved for a system account, so only root may "
+                            "take it; see [users] reserved_names",
+                            name);
+}
+
+static void list_group(const char *name, uint32_t gid, enum local_use use, void *list)
+{
+    (void)gid;
+    (void)use;
+    buffer_printf(list, "%s%s", ((struct buffer *)list)->size > 0 ? ", " : "", name);
+}
+
+/* Deleting a user leaves their name in /etc/group, so the next `bob` would be in sudo too. */
+int identity_check_unlisted(const char *name, struct error *error)
+{
+    CLEANUP(buffer_free) struct buffer groups = {0};
+
+    local_groups_of(name, (gid_t)-1, list_group, &groups);
+    if (groups.size == 0)
+        return 0;
+    return error_set_reason(error, -EEXIST, "local_member",
+                            "/etc/group lists the name '%s' in %.300s, perhaps for an earlier user",
+                            name, groups.data);
+}
+
+/* pam_umask applies these as root: "Ann,pri=-20" gets the highest priority. */
+int identity_check_full_name(const char *full_name, struct error *error)
+{
+    for (const char *part = full_name; part; part = strchr(part, ',')) {
+        part += *part == ',';
+        if (strncasecmp(part, "pri=", strlen("pri=")) == 0 ||
+            strncasecmp(part, "ulimit=", strlen("ulimit=")) == 0)
+            return error_set_reason(error, -EINVAL, "full_name_sets_limits",
+                                    "the full name has 'pri=' or 'ulimit=', which pam_umask "
+                                    "would apply, so only root may set it");
+    }
+    return 0;
 }
 
 static int vet_name(const struct model *model, enum kind kind, const char *name,
@@ -50,7 +96,28 @@ static int vet_name(const struct model *model, enum kind kind, const char *name,
         return error_set(error, -EACCES,
                          "the name '%s' could carry local privilege, so only root may take it",
                          name);
-    return 0;
+    return standing < STANDING_ROOT ? identity_check_reserved(name, error) : 0;
+}
+
+/* Only root's own command is asked: vet_name() refuses others, and an import keeps memberships. */
+static int vet_memberships(const struct write *write, const char *name, struct error *error)
+{
+    if (standing_of(write) != STANDING_ROOT || write_has_flag(write, WRITE_FORCE) ||
+        identity_check_unlisted(name, error) >= 0)
+        return 0;
+    return error_set_reason(error, -EEXIST, error->reason,
+                            "%s; remove it with `gpasswd --delete`, or use --force to let the new "
+                            "user inherit that",
+                            error->message);
+}
+
+static int vet_full_name(const struct write *write, const struct user *before,
+                         const struct user *user, struct error *error)
+{
+    if (standing_of(write) == STANDING_ROOT ||
+        (before && text_equal(before->full_name, user->full_name)))
+        return 0;
+    return identity_check_full_name(user->full_name, error);
 }
 
 static bool is_retired(const struct model *model, uint32_t id)
@@ -164,6 +231,8 @@ static int vet_identity(struct write *write, struct change change, struct error 
     if (!change.before)
         r = vet_name(write->draft, record->kind, symbol_text(record->key), standing_of(write),
                      error);
+    if (r >= 0 && !change.before && record->kind == KIND_USER)
+        r = vet_memberships(write, symbol_text(record->key), error);
     if (r < 0)
         return locate(r, "name", error);
 
@@ -179,7 +248,11 @@ static int vet_identity(struct write *write, struct change change, struct error 
         return locate(r, record->kind == KIND_USER ? "uid" : "gid", error);
     r = vet_primary_group(write, (const struct user *)change.before, (const struct user *)record,
                           error);
-    return locate(r, "gid", error);
+    if (r < 0)
+        return locate(r, "gid", error);
+    r = vet_full_name(write, (const struct user *)change.before, (const struct user *)record,
+                      error);
+    return locate(r, "full_name", error);
 }
 
 int vet_identities(struct write *write, struct error *error)

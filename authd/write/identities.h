@@ -11,3 +11,10 @@
  */
 int identity_check_new(const struct model *model, enum kind kind, const char *name, uint32_t id,
                        struct error *error);
+
+/* Parts of that, each with a reason of its own. */
+int identity_check_reserved(const char *name, struct error *error);
+int identity_check_unlisted(const char *name, struct error *error);
+
+/* Whether a write that is not root's own could set this full name, which may be NULL. */
+int identity_check_full_name(const char *full_name, struct error *error);

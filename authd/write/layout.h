@@ -32,7 +32,8 @@ struct write {
 
     VECTOR(struct local_change) locals;
     struct audit_batch *events;
-    uint32_t last_id; /* the last that this write gave out, or 0 */
+    uint32_t last_id;         /* the last that this write gave out, or 0 */
+    struct home_index *homes; /* made when a home is first checked */
     bool remakes_map;
 };
 
@@ -76,6 +77,8 @@ int allowance_check(const struct write *write, struct error *error);
 void allowance_charge(const struct write *write, size_t names, bool accepted);
 
 int vet_identities(struct write *write, struct error *error);
+int vet_homes(struct write *write, struct error *error);
+void note_former_homes(struct write *write);
 void reserve_primary_gids(struct write *write);
 int settle_accounts(struct write *write, struct error *error);
 int settle_cascades(struct write *write, struct error *error);

@@ -18,12 +18,14 @@ struct local_name {
     char *name;
     unsigned uses;
     uint32_t primary_gid; /* of a user */
+    size_t account;       /* of a user: the position in `accounts` */
 };
 
 struct local_account {
     char *name;
     uint32_t id;
     enum local_use use;
+    char *home;
 };
 
 /* That the group accounts[index] lists `member`, or else has the gid `gid`. */
@@ -45,7 +47,7 @@ struct local_file {
 
 static void add_name(struct local_file *file, const char *name, unsigned uses)
 {
-    VECTOR_PUSH(&file->names, (struct local_name){xstrdup(name), uses, 0});
+    VECTOR_PUSH(&file->names, (struct local_name){xstrdup(name), uses, 0, file->accounts.count});
 }
 
 static int read_user(struct local_file *file, FILE *stream, char *line, size_t size)
@@ -61,8 +63,8 @@ static int read_user(struct local_file *file, FILE *stream, char *line, size_t s
     file->names.items[file->names.count - 1].primary_gid = user.pw_gid;
     VECTOR_PUSH(&file->ids, user.pw_uid);
     VECTOR_PUSH(&file->ids, user.pw_gid);
-    VECTOR_PUSH(&file->accounts,
-                (struct local_account){xstrdup(user.pw_name), user.pw_uid, LOCAL_USER});
+    VECTOR_PUSH(&file->accounts, (struct local_account){xstrdup(user.pw_name), user.pw_uid,
+                                                        LOCAL_USER, xstrdup(user.pw_dir ?: "")});
     return 0;
 }
 
@@ -83,7 +85,7 @@ static int read_group(struct local_file *file, FILE *stream, char *line, size_t 
     }
     VECTOR_PUSH(&file->ids, group.gr_gid);
     VECTOR_PUSH(&file->accounts,
-                (struct local_account){xstrdup(group.gr_name), group.gr_gid, LOCAL_GROUP});
+                (struct local_account){xstrdup(group.gr_name), group.gr_gid, LOCAL_GROUP, NULL});
     return 0;
 }
 
@@ -147,8 +149,10 @@ static int read_entries(struct local_file *file, FILE *stream)
 
     for (size_t i = 0; i < file->names.count; i++)
         free(file->names.items[i].name);
-    for (size_t i = 0; i < file->accounts.count; i++)
+    for (size_t i = 0; i < file->accounts.count; i++) {
         free(file->accounts.items[i].name);
+        free(file->accounts.items[i].home);
+    }
     for (size_t i = 0; i < file->memberships.count; i++)
         free(file->memberships.items[i].member);
     file->names.count = file->ids.count = file->accounts.count = file->memberships.count = 0;
@@ -280,6 +284,36 @@ void local_groups_of(const char *name, uint32_t primary_gid, local_visitor *visi
         }
     }
     pthread_mutex_unlock(&lock);
+}
+
+int64_t local_groups_modified(void)
+{
+    pthread_mutex_lock(&lock);
+    int64_t modified = files[GROUP_FILE].seen.st_mtime;
+    pthread_mutex_unlock(&lock);
+    return modified;
+}
+
+void local_homes_each(local_home_visitor *visit, void *context)
+{
+    const struct local_file *file = &files[PASSWD_FILE];
+
+    pthread_mutex_lock(&lock);
+    for (size_t i = 0; i < file->accounts.count; i++)
+        visit(file->accounts.items[i].name, file->accounts.items[i].home, context);
+    pthread_mutex_unlock(&lock);
+}
+
+bool local_user_has_home(const char *name, uint32_t uid, const char *home)
+{
+    const struct local_file *file = &files[PASSWD_FILE];
+
+    pthread_mutex_lock(&lock);
+    const struct local_name *found = find_name(file, name);
+    const struct local_account *user = found ? &file->accounts.items[found->account] : NULL;
+    bool has = user && user->id == uid && strcmp(user->home, home) == 0;
+    pthread_mutex_unlock(&lock);
+    return has;
 }
 
 bool local_id_is_taken(uint32_t id)

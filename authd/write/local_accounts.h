@@ -32,6 +32,14 @@ typedef void local_visitor(const char *name, uint32_t id, enum local_use use, vo
 void local_accounts_each(local_visitor *visit, void *context);
 /* Each entry of /etc/group that has the gid `primary_gid` or lists `name`. */
 void local_groups_of(const char *name, uint32_t primary_gid, local_visitor *visit, void *context);
+/* When /etc/group was last written. */
+int64_t local_groups_modified(void);
+
+/* It must call nothing in this file either. */
+typedef void local_home_visitor(const char *name, const char *home, void *context);
+void local_homes_each(local_home_visitor *visit, void *context);
+/* Whether /etc/passwd has an entry with all three. */
+bool local_user_has_home(const char *name, uint32_t uid, const char *home);
 
 /* Below 1000 are system accounts; 61184-65535 are systemd's dynamic users, and nobody. */
 static inline bool id_is_for_people(uint32_t id)

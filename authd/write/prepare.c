@@ -8,6 +8,8 @@ static int settle(struct write *write, struct error *error)
     write->next_touch = (struct touch){.derived = true};
 
     int r = vet_identities(write, error);
+    if (r >= 0)
+        r = vet_homes(write, error);
     if (r < 0)
         return r;
 
@@ -21,9 +23,11 @@ static int settle(struct write *write, struct error *error)
         r = validate_graphs(write, error);
     if (r >= 0)
         r = settle_role_groups(write, error);
-    if (r >= 0)
-        settle_ids(write);
-    return r;
+    if (r < 0)
+        return r;
+    settle_ids(write);
+    note_former_homes(write);
+    return 0;
 }
 
 static int guard_one(struct write *write, struct change change, struct error *error)

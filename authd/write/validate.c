@@ -1,4 +1,5 @@
 /* What must hold for each record that a write leaves behind. */
+#include "authd/credentials/hash_cost.h"
 #include "authd/write/layout.h"
 #include "authd/write/local_accounts.h"
 #include "common/text.h"
@@ -18,6 +19,18 @@ static int check_unique(const struct model *model, const struct record *record, 
             return -EEXIST;
         }
     return 0;
+}
+
+/* A costly hash that is stored already is never run, and must not block other changes. */
+static int check_new_hash(const struct user *before, const struct user *user, struct error *error)
+{
+    if (!user->password_hash || (before && text_equal(before->password_hash, user->password_hash)))
+        return 0;
+
+    int r = hash_check_cost(user->password_hash, error);
+    if (r < 0)
+        error_locate(error, "/password_hash");
+    return r;
 }
 
 static int check_user(const struct model *model, const struct user *user, struct error *error)
@@ -177,7 +190,8 @@ static int validate_change(struct write *write, struct change change, struct err
     case KIND_ROLE:
         return check_role(write->draft, record, error);
     case KIND_USER:
-        return check_user(write->draft, record, error);
+        return check_new_hash((const struct user *)change.before, record, error)
+                   ?: check_user(write->draft, record, error);
     case KIND_SERVICE:
         return check_service(write->draft, record, error);
     case KIND_ASSIGNMENT:

@@ -28,7 +28,7 @@ struct changes {
 typedef int write_step(struct write *write, void *context, struct error *error);
 
 enum write_flags {
-    WRITE_FORCE = 1 << 0,   /* may lock the last admin out */
+    WRITE_FORCE = 1 << 0,   /* may lock the last admin out; with root, inherit local groups */
     WRITE_CASCADE = 1 << 1, /* deleting a role or tenant that is in use deletes the uses */
     WRITE_DRY_RUN = 1 << 2, /* do everything but commit */
     /* The operation has itself made sure that the actor may: own password, elevation, a sync. */

@@ -9,6 +9,11 @@
 
 #define DEFAULT_RANGES "65536-99999,1879048192-2147352575"
 #define CONTAINER_RANGES "30000-59999"
+/* Not all of /srv, where root's programs read folders that may not exist yet, such as /srv/salt. */
+#define DEFAULT_HOME_BASES                                                                 \
+    "/home /homes /users /Users /u /var/home /usr/home /export/home /srv/home /data/home " \
+    "/mnt/home /net/home /nfs/home /srv/%u"
+#define BY_NAME "/%u"
 
 struct daemon_settings daemon_settings = {
     .state_dir = RBAC_DEFAULT_STATE_DIR,
@@ -24,7 +29,7 @@ struct daemon_settings daemon_settings = {
     .request_timeout = 10,
 };
 
-static const char *id_ranges;
+static const char *id_ranges, *reserved_names, *home_bases = DEFAULT_HOME_BASES;
 
 static int complain(const char *value, const char *complaint, struct error *error)
 {
@@ -87,6 +92,71 @@ static int parse_ranges(const char *value, struct error *error)
     return complain(value, count > 0 ? NULL : "names no range", error);
 }
 
+static int each_word(const char *value, int (*take)(const char *word, struct error *error),
+                     struct error *error)
+{
+    CLEANUP(freep) char *copy = xstrdup(value);
+    char *rest;
+    int r = 0;
+
+    for (char *word = strtok_r(copy, ", \t", &rest); word && r >= 0;
+         word = strtok_r(NULL, ", \t", &rest))
+        r = take(word, error);
+    return r;
+}
+
+static int add_reserved_name(const char *word, struct error *error)
+{
+    char *pattern = xstrdup(word);
+    const char *name = pattern + (*pattern == '!');
+
+    text_fold(pattern);
+    VECTOR_PUSH(&daemon_settings.reserved_names, pattern);
+    if (*name && name[strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789._-*?")] == '\0')
+        return 0;
+    return complain(word, "must be a name, perhaps with '*' or '?' in it or '!' before it", error);
+}
+
+static int parse_reserved_names(const char *value, struct error *error)
+{
+    return each_word(value, add_reserved_name, error);
+}
+
+static int vet_home_base(const char *word, struct error *error)
+{
+    CLEANUP(freep) char *path = path_normalize(word);
+    const char *mark = strchr(path, '%');
+
+    if (mark && !text_equal(mark - 1, BY_NAME))
+        return complain(word, "may have '%' only in a last " BY_NAME, error);
+    return complain(word, check_passwd_path(word) ?: *path ? NULL : "would allow any home", error);
+}
+
+static int vet_home_bases(const char *value, struct error *error)
+{
+    return each_word(value, vet_home_base, error);
+}
+
+static int add_home_base(const char *word, struct error *error)
+{
+    char *path = path_normalize(word), *mark = strstr(path, BY_NAME);
+
+    (void)error;
+    if (mark)
+        *mark = '\0';
+    VECTOR_PUSH(&daemon_settings.home_bases, (struct home_base){path, strlen(path), mark != NULL});
+    return 0;
+}
+
+static int finish_users(struct error *error)
+{
+    const char *path = daemon_settings.home_base = path_normalize(daemon_settings.home_base);
+
+    /* A home_base of "/" must not allow /etc/cron.d. */
+    VECTOR_PUSH(&daemon_settings.home_bases, (struct home_base){path, strlen(path), !*path});
+    return each_word(home_bases ?: "", add_home_base, error);
+}
+
 /* Whether this user namespace can use every ID of the first default range. */
 static bool default_ids_are_mapped(void)
 {
@@ -142,6 +212,8 @@ static const struct setting host_rows[] = {
 static const struct setting users_rows[] = {
     {"shell", SETTING_PATH, AT(shell), .check = vet_passwd_path},
     {"home_base", SETTING_PATH, AT(home_base), .check = vet_passwd_path},
+    {"home_bases", SETTING_TEXT, &home_bases, .check = vet_home_bases},
+    {"reserved_names", SETTING_TEXT, &reserved_names, .check = parse_reserved_names},
     {"id_ranges", SETTING_TEXT, &id_ranges, .check = parse_ranges},
     {0},
 };
@@ -161,7 +233,7 @@ static const struct setting bridge_rows[] = {
 };
 
 const struct settings_section daemon_sections[] = {
-    {"daemon", daemon_rows, .finish = finish}, {"host", .settings = host_rows},
-    {"users", .settings = users_rows},         {"limits", .settings = limits_rows},
-    {"bridge", .settings = bridge_rows},       {0},
+    {"daemon", daemon_rows, .finish = finish},     {"host", .settings = host_rows},
+    {"users", users_rows, .finish = finish_users}, {"limits", .settings = limits_rows},
+    {"bridge", .settings = bridge_rows},           {0},
 };

@@ -265,6 +265,32 @@ def test_no_entry_takes_over_an_account_or_gains_local_privilege(host, slapd, co
     assert set(shown.split()) == {"alice", "role-operator", "role-observer"}
 
 
+def test_a_bad_home_or_a_reserved_name_stops_no_sync(daemon, slapd, connect):
+    def homes():
+        return {name: user_of(daemon, name)["home"] for name in ("alice", "cron", "jo", "lodger")}
+
+    slapd.apply(person("cron", uidNumber=20002, homeDirectory="/etc/cron.d/x", cn="pri=-20"),
+                person("jo", uidNumber=20003, homeDirectory="/home/corp//jo/"),
+                person("lodger", uidNumber=20004, homeDirectory="/home/corp/jo/x"),
+                person("corp"), person("memcache"), group("docker", "alice"))
+    connect(daemon, slapd.settings(), groups={"docker": "docker"})
+    expected = {"alice": "/home/alice", "cron": "/home/cron", "jo": "/home/corp/jo",
+                "lodger": "/home/lodger"}
+    assert homes() == expected and "full_name" not in user_of(daemon, "cron")
+    daemon.ctl("group", "show", "docker", status=3)
+
+    slapd.apply(entry(dn_of("alice"), changetype="modify", replace="homeDirectory",
+                      homeDirectory="/home/../etc/x"))
+    report = sync(daemon)
+    skipped, remarks = reasons(report), reasons(report, "remarks")
+    assert skipped.keys() == {dn_of("corp"), dn_of("memcache")}
+    assert "lies above the home of jo" in skipped[dn_of("corp")]
+    assert "reserved" in skipped[dn_of("memcache")]
+    assert remarks.keys() == {*map(dn_of, ["alice", "cron", "lodger"])}
+    assert "lies in the home of jo" in remarks[dn_of("lodger")]
+    assert sign_in(daemon, "alice") == 200 and homes() == expected
+
+
 def test_a_namesake_or_a_new_name_gets_nothing_until_an_admin_says_so(daemon, slapd, connect):
     connect(daemon, slapd.settings())
     slapd.delete(dn_of("alice"))

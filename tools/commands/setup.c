@@ -112,12 +112,13 @@ const struct command setup_commands[] = {
                    "administer) and, for services, gateway. The first user gets admin and "
                    "super_admin. Only root may run this, and only once.",
         .examples = "rbacctl init --admin ada",
-        .options =
-            OPTIONS({"admin", OPTION_TEXT, "NAME", "The first admin's user name", "admin",
-                     .required = true},
-                    {"full-name", OPTION_TEXT, "TEXT", "Their full name", .field = "full_name"},
-                    {"email", OPTION_TEXT, "ADDRESS", "Their e-mail address", .field = "email"},
-                    OPTION_PASSWORD_STDIN),
+        .options = OPTIONS(
+            {"admin", OPTION_TEXT, "NAME", "The first admin's user name", "admin",
+             .required = true},
+            {"full-name", OPTION_TEXT, "TEXT", "Their full name", .field = "full_name"},
+            {"email", OPTION_TEXT, "ADDRESS", "Their e-mail address", .field = "email"},
+            {"force", OPTION_FLAG, .help = "Even if /etc/group lists the name", .field = "force"},
+            OPTION_PASSWORD_STDIN),
         .run = run_init,
     },
     {
