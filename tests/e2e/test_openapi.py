@@ -181,6 +181,8 @@ def keep_house(call):
     for name in "health", "status", "metrics", "audit.verify", "verify", "fleet.status":
         call(name)
     call("upstream.test")
+    call("user.add", {"name": "memcache"})
+    assert call("account.faults")["items"]
     call("user.unlink", {"name": "una"})
     policy = call("policy.export", {"secrets": True})
     policy["roles"][0]["description"] = "Changed"

@@ -10,6 +10,7 @@
 #include "common/text.h"
 #include "lib/nss_map.h"
 #include "tools/doctor/checks.h"
+#include "tools/doctor/stored_accounts.h"
 
 #define FIRST_LOCAL_ID 1000
 #define MAX_NAMED 10
@@ -111,6 +112,27 @@ static void compare_groups(struct comparison *comparison)
     }
 }
 
+/* `user delete` cannot edit /etc/group, and useradd would hand the line to a namesake. */
+static void find_leftover_members(struct comparison *comparison)
+{
+    CLEANUP(fclosep) FILE *file = fopen(groups.file, "re");
+    struct nss_entry ours;
+
+    for (const struct group *local; file && (local = fgetgrent(file));)
+        for (char **member = local->gr_mem; *member; member++) {
+            if (nss_map_find_name(&comparison->map, NSS_USER, *member, &ours) == 0 ||
+                getpwnam(*member))
+                continue;
+
+            CLEANUP(freep) char *name = shell_word(*member), *group = shell_word(local->gr_name);
+            CLEANUP(freep) char *fix = xasprintf("gpasswd --delete %s %s", name, group);
+            found_warning(comparison->exam, fix,
+                          "/etc/group lists %s in %s, but there is no such user; the next of that "
+                          "name would inherit it",
+                          *member, local->gr_name);
+        }
+}
+
 void examine_accounts(struct examination *exam)
 {
     struct comparison comparison = {.exam = exam, .last_offered_id = FIRST_LOCAL_ID - 1};
@@ -120,12 +142,18 @@ void examine_accounts(struct examination *exam)
         r = nss_map_check_tables(&comparison.map);
         compare_users(&comparison);
         compare_groups(&comparison);
+        if (r == 0) {
+            find_leftover_members(&comparison);
+            examine_home_folders(exam, &comparison.map);
+        }
         nss_map_close(&comparison.map);
     }
     if (r < 0)
         found_error(exam, "systemctl restart rbac-authd",
                     "%s/" NSS_MAP_NAME " cannot be read, so names do not resolve: %s",
                     daemon_settings.state_dir, r == -EBADMSG ? "it is damaged" : strerror(-r));
+    if (exam->status)
+        examine_stored_accounts(exam);
     if (!has_findings(exam))
         found_ok(exam, "no name or ID clashes with /etc/passwd or /etc/group");
 }
