@@ -2267,6 +2267,12 @@ paths:
                 groups: {type: array, items: {$ref: '#/components/schemas/Group'}}
                 roles: {type: array, items: {type: string}, description: For users who name none.}
                 tenant: {type: string}
+                foreign_users: {type: boolean, description: The users are not from this host's /etc/passwd.}
+                foreign_groups: {type: boolean, description: The groups are not from this host's /etc/group.}
+                allow_local:
+                  type: array
+                  items: {type: string}
+                  description: The entries that may take a local name, ID or primary group. Any other may only if it repeats this host's own line and is not foreign; else the reason is `local_name`.
       responses:
         '200':
           description: OK
@@ -2279,6 +2285,12 @@ paths:
                   users: {type: array, items: {type: string}, description: The names that were added.}
                   groups: {type: array, items: {type: string}, description: The names that were added.}
                   existing: {type: array, items: {type: string}}
+                  details:
+                    type: object
+                    description: Only in a dry run.
+                    properties:
+                      users: {type: array, items: {type: object}, description: 'Each has `name`, `uid`, `gid`, `home`, `roles`, `groups` and `takes_over`.'}
+                      groups: {type: array, items: {type: object}, description: Each has `name` and `gid`.}
         default: {$ref: '#/components/responses/Problem'}
 
   /v1/import/hash:
@@ -2305,6 +2317,41 @@ paths:
                 required: [password_hash]
                 properties:
                   password_hash: {type: string}
+        default: {$ref: '#/components/responses/Problem'}
+
+  /v1/account-faults:
+    get:
+      operationId: account.faults
+      summary: List the stored users and groups that would be refused today
+      x-access: read
+      x-permission: rbac/user:read
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [items, counts]
+                properties:
+                  items:
+                    type: array
+                    description: At most 100 for each reason.
+                    items:
+                      type: object
+                      required: [kind, name, reason, detail]
+                      properties:
+                        kind: {type: string, enum: [user, group]}
+                        name: {type: string}
+                        reason:
+                          type: string
+                          enum: [home_not_allowed, home_overlaps, reserved_name, local_name,
+                                 local_member, full_name_sets_limits, hash_too_costly]
+                        detail: {type: string}
+                  counts:
+                    type: object
+                    description: How many faults there are for each reason.
+                    additionalProperties: {type: integer}
         default: {$ref: '#/components/responses/Problem'}
 
   /v1/upstream/test:

@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "authd/audit/chain.h"
+#include "authd/write/home_index.h"
 #include "common/file.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
@@ -81,6 +82,12 @@ void used_ids_add(struct used_ids *used, uint32_t id, const char *name)
     VECTOR_PUSH(&used->ids, entry);
 }
 
+static void add_with_home(struct used_ids *used, uint32_t id, const char *name, const char *home)
+{
+    used_ids_add(used, id, name);
+    used->ids.items[used->ids.count - 1].home = home ? xstrdup(home) : NULL;
+}
+
 static bool is_counter(const struct record *record)
 {
     return record->kind == KIND_NOTE && text_equal(symbol_text(record->key), NOTE_LAST_ID);
@@ -88,6 +95,7 @@ static bool is_counter(const struct record *record)
 
 void used_ids_add_record(struct used_ids *used, const struct record *record)
 {
+    const char *home = record->kind == KIND_USER ? ((const struct user *)record)->home : NULL;
     int64_t number;
 
     if (record->kind == KIND_RETIRED_ID)
@@ -95,16 +103,24 @@ void used_ids_add_record(struct used_ids *used, const struct record *record)
     else if (record->kind == KIND_ROLE_GROUP)
         used_ids_add(used, record_posix_id(record), ROLE_GROUP_PREFIX);
     else if (record_posix_id(record))
-        used_ids_add(used, record_posix_id(record), symbol_text(record->key));
+        add_with_home(used, record_posix_id(record), symbol_text(record->key), home);
     else if (is_counter(record) &&
              text_parse_number(((const struct note *)record)->value ?: "", &number) >= 0 &&
              number > used->last_id && number <= UINT32_MAX)
         used->last_id = (uint32_t)number;
+
+    if (is_former_home_note(record))
+        VECTOR_PUSH(&used->former_homes, record_copy(record));
 }
 
 void used_ids_free(struct used_ids *used)
 {
+    for (size_t i = 0; i < used->ids.count; i++)
+        free(used->ids.items[i].home);
+    for (size_t i = 0; i < used->former_homes.count; i++)
+        record_free(used->former_homes.items[i]);
     free(used->ids.items);
+    free(used->former_homes.items);
 }
 
 static int compare_ids(const void *a, const void *b)
@@ -151,6 +167,9 @@ int contents_protect_ids(struct contents *contents, const struct used_ids *used,
 
         if (known.ids.count > 0)
             there = bsearch(here, known.ids.items, known.ids.count, sizeof(*here), compare_ids);
+        if (here->home && !(there && text_equal(here->home, there->home)))
+            VECTOR_PUSH(&contents->records,
+                        former_home_note(&(struct user){.uid = here->id, .home = here->home}));
         if (!there) {
             const struct retired_id retired = {{.kind = KIND_RETIRED_ID}, here->id};
 
@@ -162,6 +181,8 @@ int contents_protect_ids(struct contents *contents, const struct used_ids *used,
                                  here->id, holder_words(here), holder_words(there));
         }
     }
+    for (size_t i = 0; i < used->former_homes.count; i++)
+        VECTOR_PUSH(&contents->records, record_copy(used->former_homes.items[i]));
     if (used->last_id > known.last_id)
         set_counter(contents, used->last_id);
     return r;

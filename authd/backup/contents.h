@@ -13,11 +13,13 @@ struct contents {
 struct used_id {
     uint32_t id;
     char name[NAME_MAX_SIZE + 1]; /* as NSS shows it, cut to fit; empty if it is retired */
+    char *home;                   /* of a user */
 };
 
 struct used_ids {
     VECTOR(struct used_id) ids;
     uint32_t last_id;
+    VECTOR(struct record *) former_homes;
 };
 
 /* These say who is in a fleet today, so a restore neither brings nor removes them. */
@@ -28,13 +30,14 @@ int contents_load(const struct archive *archive, struct contents *ret, struct er
 void contents_free(struct contents *contents);
 
 void used_ids_add(struct used_ids *used, uint32_t id, const char *name);
-/* Takes note of the ID that a record holds, or of the counter. */
+/* Takes note of the ID that a record holds, of the counter, and of homes. */
 void used_ids_add_record(struct used_ids *used, const struct record *record);
 void used_ids_free(struct used_ids *used);
 
 /*
  * Retires each used ID that the backup does not know, and keeps the counter from going back. All
  * that is done even on -EEXIST, which says that the backup has one of them under another name.
+ * Each home that the backup does not know is remembered as a former one.
  */
 int contents_protect_ids(struct contents *contents, const struct used_ids *used,
                          struct error *error);

@@ -162,8 +162,11 @@ static int64_t scatter(int64_t milliseconds)
 static int64_t report_spacing(void)
 {
     CLEANUP(model_releasep) const struct model *model = model_acquire();
-    int64_t hosts = (int64_t)model_count(model, KIND_NOTE);
+    struct fleet_host host;
+    int64_t hosts = 0;
 
+    MODEL_EACH (model, KIND_NOTE, struct record, note)
+        hosts += roster_parse(note, &host);
     return scatter(MAX(REPORT_SPACING_MS, hosts * REPORT_SPACING_PER_HOST_MS));
 }
 

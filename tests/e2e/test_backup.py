@@ -232,3 +232,19 @@ def test_verify_finds_a_stale_map_and_a_rotten_record(daemon, backup):
     problems = json.loads(daemon.ctl("verify", "--json", status=1).stdout)["problems"]
     assert problems == [{"part": "store", "message": "user:bea fails its checksum"}]
     assert "damaged" in daemon.ctl("backup", backup, status=4).stderr
+
+
+@pytest.mark.parametrize("online", [True, False])
+def test_a_restore_forgets_no_home(daemon, backup, online):
+    daemon.add_user("cyd", password=None)
+    daemon.ctl("user", "set", "cyd", "--home", "/home/moved")
+    if online:
+        daemon.ctl("restore", backup)
+    else:
+        daemon.stop()
+        restore_offline(daemon, backup)
+        daemon.start()
+    for former in "cyd", "moved":
+        refusal = daemon.ctl("import", "csv", "-", input=f"name,home\nx,/home/{former}/link/x\n",
+                             status=3)
+        assert "former home" in refusal.stderr
