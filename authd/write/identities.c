@@ -72,6 +72,38 @@ int identity_check_full_name(const char *full_name, struct error *error)
     return 0;
 }
 
+/*
+ * Sudoers may still name a protected user whom root has deleted, so a note keeps the name for root.
+ * Otherwise a help desk could add a namesake, and inherit that line.
+ */
+#define PROTECTED_NAME_NOTE "protected/%s"
+
+static const struct record *find_protected_name(const struct model *model, const char *name)
+{
+    CLEANUP(freep) char *key = xasprintf(PROTECTED_NAME_NOTE, name);
+
+    return model_find(model, KIND_NOTE, key);
+}
+
+void note_protected_names(struct write *write)
+{
+    for (size_t i = 0, count = write->touched.count; i < count; i++) {
+        struct change change = write_change_at(write, i);
+        if (write_kind_at(write, i) != KIND_USER || !change.before == !change.after)
+            continue;
+
+        const struct user *user = (const void *)(change.before ?: change.after);
+        const struct record *kept = find_protected_name(write->draft, symbol_text(user->name));
+        if (change.after && kept)
+            write_delete(write, kept->key);
+        if (change.before && user->protected) {
+            CLEANUP(freep) char *key = xasprintf(PROTECTED_NAME_NOTE, symbol_text(user->name));
+            struct note note = {{.kind = KIND_NOTE}, .name = symbol_intern(KIND_NOTE, key)};
+            write_put(write, &note.record);
+        }
+    }
+}
+
 static int vet_name(const struct model *model, enum kind kind, const char *name,
                     enum standing standing, struct error *error)
 {
@@ -96,6 +128,10 @@ static int vet_name(const struct model *model, enum kind kind, const char *name,
         return error_set(error, -EACCES,
                          "the name '%s' could carry local privilege, so only root may take it",
                          name);
+    if (standing < STANDING_ROOT && find_protected_name(model, name))
+        return error_set_reason(error, -EACCES, "protected",
+                                "'%s' was the name of a protected user, so only root may take it",
+                                name);
     return standing < STANDING_ROOT ? identity_check_reserved(name, error) : 0;
 }
 

@@ -84,6 +84,7 @@ int settle_accounts(struct write *write, struct error *error);
 int settle_cascades(struct write *write, struct error *error);
 int settle_role_groups(struct write *write, struct error *error);
 void settle_ids(struct write *write);
+void note_protected_names(struct write *write);
 int allocate_id(struct write *write, uint32_t *ret, struct error *error);
 int validate_records(struct write *write, struct error *error);
 int validate_graphs(struct write *write, struct error *error);

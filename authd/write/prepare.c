@@ -27,6 +27,7 @@ static int settle(struct write *write, struct error *error)
         return r;
     settle_ids(write);
     note_former_homes(write);
+    note_protected_names(write);
     return 0;
 }
 

@@ -1,4 +1,6 @@
 /* People's accounts. */
+#include <sys/stat.h>
+
 #include "common/names.h"
 #include "common/text.h"
 #include "common/timestamp.h"
@@ -76,6 +78,19 @@ static void report_added(const json_t *user, bool has_password)
         print_line("%s has no password. To set one: rbacctl user passwd %s", name, name);
 }
 
+/* The daemon cannot see folders. A deleted namesake may have left a .profile in this one. */
+static void warn_of_foreign_home(const json_t *user)
+{
+    const char *home = json_text(user, "home");
+    struct stat status;
+
+    if (home && lstat(home, &status) == 0 && status.st_uid != 0 &&
+        status.st_uid != json_number(user, "uid"))
+        print_note("Warning: %s exists already, and belongs to the uid %u. Move it away before the "
+                   "first login, or whatever is in it will run as %s.",
+                   home, status.st_uid, json_text(user, "name"));
+}
+
 static int run_add(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(free_secretp) char *password = NULL;
@@ -105,6 +120,7 @@ static int run_add(const struct invocation *invocation, struct error *error)
     if (r < 0)
         return r;
     report_added(user, password != NULL);
+    warn_of_foreign_home(user);
     return 0;
 }
 

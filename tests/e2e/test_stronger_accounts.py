@@ -116,6 +116,27 @@ def test_only_root_sets_or_clears_the_flag(daemon):
     daemon.http("PATCH", "/v1/users/bob", {"disabled": True}, token=token, status=200)
 
 
+def test_a_deleted_protected_users_name_is_kept_for_root(daemon):
+    token = add_desk(daemon)
+    daemon.add_user("bob", "--protected")
+    daemon.ctl("user", "delete", "bob", "--yes")
+    assert_refused([daemon.http("POST", f"/v1/{kind}", {"name": "bob"}, token=token)
+                    for kind in ("users", "groups")], "protected", "only root may take it")
+
+    daemon.add_user("bob")
+    daemon.ctl("user", "delete", "bob", "--yes")
+    daemon.http("POST", "/v1/users", {"name": "bob"}, token=token, status=201)
+
+
+def test_user_add_warns_of_a_home_that_a_namesake_left(host):
+    host.daemon.add_user("bob")
+    host.ssh("bob", password=PASSWORD)
+    host.daemon.ctl("user", "delete", "bob", "--yes")
+    for name, warned in ("bob", True), ("cyd", False):
+        said = host.daemon.ctl("user", "add", name, "--no-password").stderr
+        assert (f"/home/{name} exists already" in said) == warned
+
+
 def test_an_admin_for_a_term_gets_no_key_to_a_service_that_outlasts_it(daemon):
     token = add_desk(daemon, until=TERM)
     apply(daemon, {"services": [{"name": "lasting"}, {"name": "passing"}], "assignments": [
