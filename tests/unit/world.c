@@ -1,6 +1,7 @@
 #include "tests/unit/world.h"
 
 #include "authd/model/schema.h"
+#include "authd/write/layout.h"
 #include "common/text.h"
 #include "common/timestamp.h"
 
@@ -111,6 +112,8 @@ static void set_field(struct filling *filling, const char *name, char *value)
     }
 
     void *target = field_in(&filling->built.record, field);
+    for (char *tilde; (tilde = strchr(value, '~'));)
+        *tilde = ' ';
     if (field->type == FIELD_NAMES || field->type == FIELD_TEXTS)
         set_list(filling, field, value);
     else if (field->type == FIELD_TEXT)
@@ -191,24 +194,15 @@ static void apply(struct model *draft, const char *statement, struct world_chang
         draft_delete(draft, named->key);
 }
 
-static bool exists(const struct model *model, symbol name)
-{
-    return name <= SYMBOL_EVERY_PERMISSION || model_get(model, name) ||
-           model_links(model, name, symbol_kind(name)).count > 0;
-}
-
 /* With a misspelt name, a case could pass for the wrong reason. */
-static void check_references(const struct model *model, const struct record *record)
+static void assert_no_name_dangles(const struct model *model)
 {
-    char label[RECORD_LABEL_SIZE];
+    struct error error;
 
-    SCHEMA_EACH (record->kind, field) {
-        struct symbols names = field_symbols(record, field);
-        for (size_t i = 0; field->flags & FIELD_REFERS && i < names.count; i++)
-            if (!exists(model, names.items[i]))
-                fail_msg("%s names %s, which does not exist", record_label(record, label),
-                         symbol_text(names.items[i]));
-    }
+    for (enum kind kind = KIND_TENANT; kind < KIND_RECORD_END; kind++)
+        MODEL_EACH (model, kind, struct record, record)
+            if (check_references(model, record, &error) < 0)
+                fail_msg("%s", error.message);
 }
 
 struct model *world_new(const struct model *parent, const char *statements,
@@ -223,9 +217,7 @@ struct model *world_new(const struct model *parent, const char *statements,
         if (*statement)
             apply(draft, statement, ret_changes);
     }
-    for (enum kind kind = KIND_TENANT; kind < KIND_RECORD_END; kind++)
-        MODEL_EACH (draft, kind, struct record, record)
-            check_references(draft, record);
+    assert_no_name_dangles(draft);
     return draft;
 }
 

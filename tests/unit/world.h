@@ -6,13 +6,15 @@
  * After the kind come FIELD=VALUE with the fields of schema.c, FLAG for a flag that is set, and
  * these values without their names:
  *
- *   assignment SUBJECT ROLE       role NAME [PERMISSIONS]    permission NAME [DEFAULT_ROLES]
- *   api_key ID SERVICE            resource NAME [PARENTS]    rule EFFECT SUBJECT [PERMISSIONS
- *   route PREFIX METHODS          role_group ROLE            [RESOURCE]]
+ *   rule EFFECT SUBJECT [PERMISSIONS [RESOURCE]]      assignment SUBJECT ROLE
+ *   role NAME [PERMISSIONS]                           resource NAME [PARENTS]
+ *   permission NAME [DEFAULT_ROLES]                   api_key ID SERVICE
+ *   route PREFIX METHODS                              role_group ROLE
  *
- * Any other kind takes its NAME. A time is relative to world_now(), and `FIELD=` unsets a field. A
- * statement about a record that exists changes only the fields that it gives. `delete STATEMENT`
- * removes the record, and `cascade STATEMENT` does so as the consequence of another deletion.
+ * Any other kind takes its NAME. A time is relative to world_now(), `~` is a space, and `FIELD=`
+ * unsets a field. A statement about a record that exists changes only the fields that it gives.
+ * `delete STATEMENT` removes the record, and `cascade STATEMENT` does so as the consequence of
+ * another deletion.
  */
 #pragma once
 
