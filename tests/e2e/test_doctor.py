@@ -1,19 +1,18 @@
 """rbacctl doctor: each fault is found, and the fix that it prints cures it."""
 
-import contextlib
-import json
 import re
 import shutil
 from pathlib import Path
 
 import pytest
-from harness import LIBDIR, PASSWORD, Host, run
+from doctoring import (DROP_INS, EXAMPLES, PAM, cure, faults, only_fault, paste, set_aside,
+                       sound_host, substitute, written)
+from harness import LIBDIR, PASSWORD, run
+from harness.host import import_local_users, set_shadow_state
 from harness.processes import ids_of
 
-EXAMPLES = Path("/usr/share/doc/pam-rbac/examples")
-DROP_INS = Path("/etc/ssh/sshd_config.d")
 NSSWITCH = Path("/etc/nsswitch.conf")
-PAM = Path("/etc/pam.d")
+PRIVATE = Path("/var/lib/rbac/private")
 
 
 @pytest.fixture(scope="module")
@@ -21,74 +20,30 @@ def shared_daemon(make_shared_daemon):
     daemon = make_shared_daemon(system=True).start().init()
     daemon.add_user("alice")
     daemon.add_user("olga", role="observer")
+    daemon.add_user("bert")
     return daemon
 
 
 @pytest.fixture
 def host(shared_daemon):
-    """A host with nothing to find."""
-    with contextlib.closing(Host(shared_daemon)) as wired:
-        shutil.copy(EXAMPLES / "50-rbac.conf", DROP_INS)
+    with sound_host(shared_daemon) as wired:
         yield wired
 
 
-def faults(*arguments, **options):
-    report = json.loads(run("rbacctl", "doctor", "--json", *arguments, **options).stdout)
-    return [finding for finding in report["findings"] if finding["level"] != "ok"]
-
-
-def only_fault(check, level, words, *arguments):
-    [fault] = faults(*arguments, status=int(level == "error"))
-    assert (fault["check"], fault["level"]) == (check, level), fault
-    assert words in fault["message"]
-    return fault
-
-
-def paste(command):
-    """Run a fix as an admin would. No systemd runs here, so nothing is reloaded."""
-    Path("/run/sshd").mkdir(exist_ok=True)
-    run("bash", "-c", "systemctl() { :; }; " + command, env={"DEBIAN_FRONTEND": "noninteractive"})
-
-
-def follow(fix):
-    edit = re.fullmatch(r"put this (at the top of|before line (\d+) of|in place of line (\d+) of) "
-                        r"(\S+): (.*)", fix)
-    if not edit:
-        return paste(fix)
-    _, before, instead, path, text = edit.groups()
-    lines = Path(path).read_text().splitlines()
-    index = int(before or instead or 1) - 1
-    lines[index:index + bool(instead)] = [text]
-    Path(path).write_text("\n".join(lines) + "\n")
-
-
-def cure(fault):
-    follow(fault["fix"])
-    assert faults() == []
-
-
-def substitute(path, pattern, replacement):
-    text, count = re.subn(pattern, replacement, path.read_text(), flags=re.MULTILINE)
-    assert count > 0
-    path.write_text(text)
-
-
-@contextlib.contextmanager
-def set_aside(path):
-    moved = path.rename(path.with_name("set-aside"))
-    try:
-        yield
-    finally:
-        moved.rename(path)
-
-
-@pytest.mark.parametrize("user", [None, "alice"])
-def test_a_sound_host_passes_every_check(host, user):
-    lines = run("rbacctl", "doctor", user=user).stdout.splitlines()
+def test_a_sound_host_passes_every_check(host):
+    lines = run("rbacctl", "doctor").stdout.splitlines()
     assert [line.split()[:2] for line in lines[:-1]] == [
-        ["ok", check] for check in
-        ("settings", "daemon", "files", "nsswitch", "nscd", "accounts", "pam", "sshd")]
+        ["ok", check] for check in ("settings", "daemon", "files", "nsswitch", "nscd", "accounts",
+                                    "pam", "sshd", "sudo", "emergency")]
     assert lines[-1] == "0 errors, 0 warnings."
+
+
+def test_a_user_is_told_what_only_root_can_check(host):
+    (DROP_INS / "10-some.conf").write_text("AllowUsers alice\n")
+    found = faults(user="alice")
+    assert [fault["check"] for fault in found] == ["sshd", "sudo", "emergency"]
+    for fault in found:
+        assert "could not tell" in fault["message"] and fault["fix"] == "sudo rbacctl doctor"
 
 
 def test_people_are_shown_the_fix(host):
@@ -148,6 +103,40 @@ def test_settings_that_would_stop_the_next_start(host):
 def test_file_modes(host, damage, words):
     paste(damage)
     cure(only_fault("files", "error", words))
+
+
+@pytest.mark.parametrize("name", ["a b; touch x", "$(false)", "two\nlines", "bad\udcff"])
+def test_a_printed_fix_can_be_pasted_whatever_the_name(host, name):
+    with written(PRIVATE / name, "", 0o644):
+        for fix in re.findall(r"fix: (.*)", run("rbacctl", "doctor", status=1).stdout):
+            paste(fix)
+        assert faults() == []
+
+
+@pytest.mark.parametrize("link, words", [(Path.symlink_to, "symbolic link"),
+                                         (Path.hardlink_to, "hard link")])
+def test_no_command_is_offered_for_a_link(host, link, words):
+    with written(PRIVATE.parent / "roots", "") as target:
+        link(PRIVATE / "planted", target)
+        try:
+            found = faults(status=1)
+        finally:
+            (PRIVATE / "planted").unlink()
+    assert len(found) == 2
+    for fault in found:
+        assert words in fault["fix"] and not re.search("chown|chmod", fault["fix"])
+
+
+def test_no_command_is_offered_below_a_linked_folder(host, scratch):
+    (scratch / "link").symlink_to("/etc/rbac")
+    with written("/etc/rbac/other.conf", "", 0o666):
+        fault = only_fault("files", "error", "mode 666", "--config", scratch / "link/other.conf")
+    assert "symbolic link to /etc/rbac/other.conf" in fault["fix"]
+    with set_aside(PRIVATE):
+        PRIVATE.symlink_to("/etc")
+        found = faults(status=1)
+        PRIVATE.unlink()
+    assert ["symbolic link to /etc;" in fault["fix"] for fault in found] == [True, True]
 
 
 @pytest.mark.parametrize("pattern, replacement, words", [
@@ -323,3 +312,174 @@ def test_sshd_settings_that_do_not_count(host):
 def test_sshd_keys_command_without_a_user(host):
     substitute(DROP_INS / "50-rbac.conf", r"^AuthorizedKeysCommandUser.*", "")
     cure(only_fault("sshd", "error", "does not start"))
+
+
+def test_sshd_file_with_an_odd_name(host):
+    (DROP_INS / "10 it's; off.conf").write_text("UsePAM no\n")
+    cure(only_fault("sshd", "error", "UsePAM"))
+
+
+@pytest.mark.parametrize("settings, keyword, shut_out", [
+    ("AllowUsers root ada alice", "AllowUsers", ["bert"]),
+    ("AllowUsers ada\nallowusers=a?i* \"bert\"", None, []),
+    ("AllowUsers ada alice@* b[e]rt", "AllowUsers", ["bert"]),
+    ("AllowUsers ada alice bert@192.0.2.0/24", "from some addresses", ["bert"]),
+    ("AllowGroups sudo ada", "AllowGroups", ["alice", "bert"]),
+    ("AllowGroups role-op* ada", None, []),
+    ("DenyUsers olga b*", "DenyUsers", ["bert"]),
+    ("DenyUsers alice@127.0.0.1", "from some addresses", ["alice"]),
+    ("AllowUsers *\nDenyGroups alice", "DenyGroups", ["alice"]),
+    ("Match User *,!alice,!ada\nAllowUsers root", "AllowUsers", ["bert"]),
+    ("AllowUsers ada\nMatch Group role-operator\nAllowUsers *", None, []),
+    ("Match Address 127.0.0.0/8 User bert\nDenyUsers *", "from some addresses", ["bert"]),
+    ("Match User alice\nInclude sshd_config.d/nobody", "DenyUsers", ["alice"]),
+    ("Match User olga\nInclude sshd_config.d/nobody", None, []),
+])
+def test_sshd_lists_that_shut_out_allowed_users(host, settings, keyword, shut_out):
+    (DROP_INS / "nobody").write_text("Match all\nDenyUsers *\n")
+    (DROP_INS / "60-lists.conf").write_text(settings + "\n")
+    assert shut_out == [user for user in ("alice", "bert")
+                        if host.ssh(user, password=PASSWORD, status=None).returncode]
+    if keyword:
+        message = only_fault("sshd", "warning", keyword)["message"]
+        assert message.endswith("allows: " + ", ".join(shut_out))
+    else:
+        assert faults() == []
+
+
+def sudoers(name, text):
+    path = Path("/etc/sudoers.d", name)
+    path.write_text(text + "\n")
+    path.chmod(0o440)
+
+
+def sudo_gives_root(user):
+    return run("sudo", "-S", "id", "-u", user=user, input=PASSWORD + "\n",
+               status=None).stdout == "0\n"
+
+
+@pytest.fixture
+def by_permission(host):
+    """The example, for a role whose holders lack rbac/sudo:run, and a service that they pass."""
+    shutil.copy(EXAMPLES / "sudo-rbac.pam", PAM / "sudo-rbac")
+    (PAM / "sudo-web").write_text(
+        (PAM / "sudo-rbac").read_text().replace("rbac/sudo:run", "login:web"))
+    sudoers("rbac", (EXAMPLES / "sudoers-permission").read_text().replace("admin", "operator"))
+    assert faults() == [] and not sudo_gives_root("alice")
+
+
+@pytest.mark.parametrize("name, rule, level", [
+    ("web", "Defaults:%role-observer pam_service=sudo-web", "error"),
+    ("web", "Defaults env_reset, \\\n  pam_service = \"sudo\" # for all", "error"),
+    ("web", "User_Alias A = root : B = ALL, !bert\nDefaults:B pam_service=sudo-web", "error"),
+    ("web", "Defaults:bert, #{uid} pam_service=sudo-web", "error"),
+    ("web", "#include more.rules", "error"),
+    ("a-first", "Defaults!/usr/bin/id pam_service=sudo", "error"),
+    ("web", "Defaults:%staff pam_service=sudo-web", "warning"),
+    ("web", "Defaults:%staff, !%role-operator pam_service=sudo", None),
+    ("web", "Defaults:%role-observer pam_service=sudo-rbac", None),
+    ("web.off", "Defaults pam_service=sudo", None),
+    ("web", "# Defaults pam_service=sudo", None),
+    ("a-first", "Defaults pam_service=sudo", None),
+])
+def test_a_second_sudo_rule_that_overrides_the_first(by_permission, name, rule, level):
+    sudoers("more.rules", "Defaults:alice pam_service=sudo-web")
+    sudoers(name, rule.format(uid=ids_of("alice")[0]))
+    assert sudo_gives_root("alice") == (level == "error")
+    if level:
+        fault = only_fault("sudo", level, "overrides pam_service=sudo-rbac (/etc/sudoers.d/rbac:")
+        assert ("alice" in fault["message"]) == (level == "error")
+    else:
+        assert faults() == []
+
+
+def test_sudo_without_the_account_phase(by_permission):
+    sudoers("off", "Defaults !pam_acct_mgmt")
+    assert sudo_gives_root("alice")
+    only_fault("sudo", "error", "skip the account check")
+
+
+@pytest.mark.parametrize("path, mode, counts", [
+    ("/usr/local/bin/sudo", 0o755, True),
+    ("/usr/bin/sudo-rs", 0o4755, True),
+    ("/usr/bin/sudo-rs", 0o755, False),
+])
+def test_the_permission_example_under_sudo_rs(by_permission, path, mode, counts):
+    """Debian 12 has no sudo-rs, so a script prints its version line."""
+    with written(path, "#!/bin/sh\necho 'sudo-rs 0.2.8' >&2\n", mode):
+        if counts:
+            only_fault("sudo", "error", "is sudo-rs, which ignores pam_service=sudo-rbac")
+            sudoers("rbac", (EXAMPLES / "sudoers-role").read_text())
+        assert faults() == []
+
+
+NO_WAY_IN = "no local emergency account"
+
+
+@pytest.mark.parametrize("damage", ["passwd --lock root", "chage --expiredate 1 root",
+                                    "usermod --shell /usr/sbin/nologin root"])
+def test_root_who_cannot_log_in(host, damage):
+    paste(damage)
+    only_fault("emergency", "warning", NO_WAY_IN)
+
+
+@pytest.mark.parametrize("damage, works", [
+    ("true", True),
+    ("echo 'PermitRootLogin no' >{settings}", False),
+    ("echo 'PubkeyAuthentication no' >{settings}", False),
+    ("echo 'DenyUsers root' >{settings}", False),
+    ("echo 'AuthorizedKeysFile /etc/ssh/%u.keys' >{settings}", False),
+    ("echo 'AuthorizedKeysFile none /%u/.ssh/authorized_keys' >{settings}", True),
+    ("chmod 666 {keys}", False),
+    ("sed -i 's/^/command=\"echo Log in as debian\" /' {keys}", False),
+])
+def test_root_with_only_a_key(host, damage, works):
+    run("passwd", "--lock", "root")
+    key, keys = host.authorize_key("root"), Path("/root/.ssh/authorized_keys")
+    try:
+        paste(damage.format(settings=DROP_INS / "10-root.conf", keys=keys))
+        assert (host.ssh("root", "id -u", key=key, status=None).stdout == "0\n") == works
+        assert [fault["check"] for fault in faults()] == ([] if works else ["emergency"])
+    finally:
+        keys.unlink()
+
+
+@pytest.mark.parametrize("rule, shadow, has_key, works", [
+    ("lou ALL=(ALL:ALL) ALL", "current", False, True),
+    ("%lou ALL=(root) NOPASSWD: ALL", "locked", True, True),
+    ("lou ALL=(ALL) ALL", "locked", True, False),
+    ("lou ALL=(ALL) NOPASSWD: ALL", "locked", False, False),
+    ("lou ALL=(ALL) ALL", "expired", True, False),
+    ("lou ALL=(ALL) ALL", "inactive", False, False),
+    ("lou ALL=(ALL) /usr/bin/true", "current", False, False),
+    ("lou ALL=(nobody) ALL", "current", False, False),
+    ("lou elsewhere=(ALL) ALL", "current", False, False),
+    ("Defaults rootpw\nlou ALL=(ALL) ALL", "current", False, False),
+    ("Defaults pam_service=sudo-rbac\nlou ALL=(ALL) ALL", "current", False, False),
+])
+def test_a_local_sudoer_as_the_emergency_account(host, rule, shadow, has_key, works):
+    run("passwd", "--lock", "root")
+    shutil.copy(EXAMPLES / "sudo-rbac.pam", PAM / "sudo-rbac")
+    host.add_local_user("lou")
+    set_shadow_state("lou", shadow)
+    sudoers("lou", rule)
+    proof = {"key": host.authorize_key("lou")} if has_key else {"password": PASSWORD}
+    login = host.ssh("lou", f"echo '{PASSWORD}' | sudo -S id -u", status=None, **proof)
+    assert (login.stdout == "0\n") == works
+    assert [fault["check"] for fault in faults()] == ([] if works else ["emergency"])
+
+
+def test_an_imported_sudoer_is_no_emergency_account(host):
+    run("passwd", "--lock", "root")
+    host.add_local_user("ivan", "--groups", "sudo")
+    assert faults() == []
+    import_local_users(host.daemon, "ivan")
+    try:
+        [fault] = [fault for fault in faults() if fault["check"] == "emergency"]
+    finally:
+        run("gpasswd", "--delete", "ivan", "sudo")
+        run("sed", "-i", "/^ivan:/d", "/etc/passwd", "/etc/shadow")
+        host.daemon.ctl("user", "delete", "ivan", "--yes")
+    assert NO_WAY_IN in fault["message"]
+    run("bash", "-c", fault["fix"], input=f"{PASSWORD}\n{PASSWORD}\n")
+    assert faults() == []

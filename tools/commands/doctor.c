@@ -17,6 +17,8 @@ static const struct check {
     {"accounts", .examine = examine_accounts},
     {"pam", .examine = examine_pam},
     {"sshd", .examine = examine_sshd},
+    {"sudo", .examine = examine_sudo},
+    {"emergency", .examine = examine_emergency},
     {"fleet", .examine = examine_fleet, .needs_daemon = true},
     {"directory", .examine = examine_directory, .needs_daemon = true},
 };
@@ -66,7 +68,8 @@ const struct command doctor_commands[] = {
         .name = "doctor",
         .summary = "Check how this host is set up, and print the fix for each fault",
         .details = "Looks at the settings, the daemon, file modes, nsswitch.conf, nscd, clashes "
-                   "with local accounts, the PAM stacks and sshd's settings, and tests the "
+                   "with local accounts, the PAM stacks, sshd's settings, sudoers and whether a "
+                   "local account can become root in an emergency, and tests the "
                    "directory and the fleet if there is one. It changes nothing.\n"
                    "The exit status is 0 if there are warnings at most, 1 if there is an error, "
                    "and 4 if the daemon does not answer.",

@@ -11,6 +11,8 @@ void examine_nsswitch(struct examination *exam);
 void examine_nscd(struct examination *exam);
 void examine_pam(struct examination *exam);
 void examine_sshd(struct examination *exam);
+void examine_sudo(struct examination *exam);
+void examine_emergency(struct examination *exam);
 void examine_files(struct examination *exam);
 void examine_accounts(struct examination *exam);
 void examine_fleet(struct examination *exam);

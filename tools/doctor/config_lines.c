@@ -1,6 +1,7 @@
 #include "tools/doctor/config_lines.h"
 
 #include "common/file.h"
+#include "common/text.h"
 
 #define LARGEST_FILE (16 << 20)
 #define BLANKS " \t\r"
@@ -14,13 +15,31 @@ int config_lines_open(struct config_lines *lines, const char *path)
     return r;
 }
 
+/* Blanks out the backslash and the newline that part a line from its continuation. */
+static bool join_next(struct config_lines *lines, char *line)
+{
+    char *end = line + strlen(line);
+
+    while (end > line && strchr(BLANKS, end[-1]))
+        end--;
+    if (!lines->next || end == line || end[-1] != '\\' ||
+        (!lines->keeps_comments && strchr(line, '#')) || text_after(line, "# "))
+        return false;
+    end[-1] = lines->next[-1] = ' ';
+    strsep(&lines->next, "\n");
+    return true;
+}
+
 char *config_lines_next(struct config_lines *lines)
 {
     char *line;
 
     while ((line = strsep(&lines->next, "\n"))) {
-        lines->number++;
-        line[strcspn(line, "#")] = '\0';
+        lines->number = ++lines->last_number;
+        while (lines->joins && join_next(lines, line))
+            lines->last_number++;
+        if (!lines->keeps_comments)
+            line[strcspn(line, "#")] = '\0';
         line += strspn(line, BLANKS);
         if (*line)
             return line;

@@ -8,7 +8,9 @@
 struct config_lines {
     struct buffer text;
     char *next;
-    unsigned number; /* of the line that was last returned */
+    unsigned number, last_number; /* where the line that was last returned starts and ends */
+    bool joins;                   /* a final backslash continues a line */
+    bool keeps_comments;          /* for a format in which '#' has other uses too */
 };
 
 int config_lines_open(struct config_lines *lines, const char *path);

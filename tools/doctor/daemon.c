@@ -26,7 +26,7 @@ void examine_settings(struct examination *exam)
 
     int r = settings_load(is_default ? NULL : exam->config_file, &error);
     if (r == -EACCES) {
-        found_warning(exam, "sudo rbacctl doctor", "%s", error.message);
+        found_warning(exam, AS_ROOT, "%s", error.message);
         return;
     }
     if (r < 0) {
@@ -43,9 +43,9 @@ void examine_settings(struct examination *exam)
         found_warning(exam, fix, "state_dir is moved, but NSS reads " RBAC_DEFAULT_STATE_DIR);
     }
     if (!text_equal(daemon_settings.run_dir, global_options.run_dir)) {
+        CLEANUP(freep) char *word = shell_word(daemon_settings.run_dir);
         CLEANUP(freep)
-        char *fix = xasprintf("give rbacctl --run-dir %1$s and pam_rbac.so "
-                              "run_dir=%1$s",
+        char *fix = xasprintf("give rbacctl --run-dir %s and pam_rbac.so run_dir=%s", word,
                               daemon_settings.run_dir);
         found_warning(exam, fix, "the daemon's sockets are in %s, not in %s",
                       daemon_settings.run_dir, global_options.run_dir);

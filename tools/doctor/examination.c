@@ -7,6 +7,8 @@
 
 #include "common/text.h"
 
+#define MAX_LISTED 10
+
 PRINTF_LIKE(4, 0)
 static void add(struct examination *exam, const char *level, const char *fix, const char *format,
                 va_list arguments)
@@ -58,22 +60,40 @@ bool has_findings(const struct examination *exam)
     return text_equal(json_text(last, "check"), exam->check);
 }
 
-char *shell_word(const char *path)
+char *shell_word(const char *text)
 {
     static const char plain[] =
         "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-";
     struct buffer word = {0};
 
-    if (path[strspn(path, plain)] == '\0')
-        return xstrdup(path);
-    buffer_printf(&word, "'");
-    for (; *path; path++)
-        if (*path == '\'')
+    if (*text && text[strspn(text, plain)] == '\0')
+        return xstrdup(text);
+
+    /* Output spells a control character as \xNN, which names another file in plain quotes. */
+    bool printable = text_is_printable(text);
+    buffer_printf(&word, printable ? "'" : "$'");
+    for (; *text; text++)
+        if (!printable && !strchr(plain, *text))
+            buffer_printf(&word, "\\x%02x", (unsigned char)*text);
+        else if (*text == '\'')
             buffer_printf(&word, "'\\''");
         else
-            buffer_append(&word, path, 1);
+            buffer_append(&word, text, 1);
     buffer_printf(&word, "'");
     return buffer_take(&word);
+}
+
+void name_list_add(struct name_list *list, const char *name)
+{
+    if (list->count++ < MAX_LISTED)
+        buffer_printf(&list->text, "%s%s", list->count > 1 ? ", " : "", name);
+    else if (list->count == MAX_LISTED + 1)
+        buffer_printf(&list->text, " and others");
+}
+
+void name_list_free(struct name_list *list)
+{
+    buffer_free(&list->text);
 }
 
 bool socket_listens(const char *path)

@@ -4,6 +4,8 @@
 #include "common/json.h"
 #include "common/memory.h"
 
+#define AS_ROOT "sudo rbacctl doctor"
+
 struct examination {
     json_t *findings; /* of {check, level, message, fix?} */
     json_t *status;   /* the reply to GET /v1/status, or NULL if the daemon gave none */
@@ -22,6 +24,15 @@ void found_error(struct examination *exam, const char *fix, const char *format, 
 /* Whether the running check has reported anything. */
 bool has_findings(const struct examination *exam);
 
-/* The path as one word that is safe to paste into a shell. To be freed. */
-char *shell_word(const char *path);
+/* Names for a message, of which only the first few are spelled out. */
+struct name_list {
+    struct buffer text;
+    size_t count;
+};
+
+void name_list_add(struct name_list *list, const char *name);
+void name_list_free(struct name_list *list);
+
+/* The text as one word that is safe to paste into a shell. To be freed. */
+char *shell_word(const char *text);
 bool socket_listens(const char *path);

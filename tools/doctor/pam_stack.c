@@ -1,90 +1,83 @@
 #include "tools/doctor/pam_stack.h"
 
-#include <limits.h>
+#include <fnmatch.h>
+#include <glob.h>
 
-#include "common/text.h"
 #include "tools/doctor/config_lines.h"
 
-#define MAX_INCLUDES 16
-
-/* A positive action is the number of steps to jump over. */
-enum {
-    IGNORE = 0,
-    OK = -1,
-    DONE = -2,
-    BAD = -3,
-    DIE = -4,
-    RESET = -5
-};
-
-static const char *spell_out(const char *control)
+static const char *keep(struct pam_stack *stack, char *text)
 {
-    static const char *const keywords[][2] = {
-        {"required", "success=ok ignore=ignore default=bad"},
-        {"requisite", "success=ok ignore=ignore default=die"},
-        {"sufficient", "success=done default=ignore"},
-        {"optional", "success=ok default=ignore"},
-    };
-
-    for (size_t i = 0; i < ARRAY_SIZE(keywords); i++)
-        if (strcasecmp(control, keywords[i][0]) == 0)
-            return keywords[i][1];
-    return control + (*control == '[');
+    VECTOR_PUSH(&stack->strings, text);
+    return text;
 }
 
-static int action_named(const char *name)
+/* A file in /etc hides the vendor's. */
+static const char *locate(struct pam_stack *stack, const char *name)
 {
-    static const char *const names[] = {"ignore", "ok", "done", "bad", "die", "reset"};
-    int64_t jump;
+    if (*name == '/')
+        return keep(stack, xstrdup(name));
 
-    for (int i = 0; i < (int)ARRAY_SIZE(names); i++)
-        if (strcmp(name, names[i]) == 0)
-            return -i;
-    return text_parse_number(name, &jump) >= 0 && jump > 0 && jump < INT_MAX ? (int)jump : BAD;
+    const char *own = keep(stack, xasprintf(PAM_FOLDER "/%s", name));
+    const char *vendors = keep(stack, xasprintf(PAM_VENDOR_FOLDER "/%s", name));
+    return access(own, F_OK) < 0 && access(vendors, F_OK) == 0 ? vendors : own;
 }
 
-static int action_for(const struct pam_step *step, const char *result)
+/* Services that are links to one file must get one edit. The vendor's files get none. */
+static const char *resolve(struct pam_stack *stack, const char *path)
 {
-    CLEANUP(freep) char *control = xstrdup(spell_out(step->control));
-    char *rest, *value, *action;
-    int otherwise = BAD;
+    const char *real = keep(stack, realpath(path, NULL));
 
-    for (char *start = control; (value = strtok_r(start, " \t=", &rest)); start = NULL) {
-        if (!(action = strtok_r(NULL, " \t=", &rest)))
-            break;
-        if (strcmp(value, result) == 0)
-            return action_named(action);
-        if (strcmp(value, "default") == 0)
-            otherwise = action_named(action);
-    }
-    return otherwise;
+    return real && !text_after(real, PAM_VENDOR_FOLDER "/") ? real : path;
 }
 
-static int read_file(struct pam_stack *stack, const char *name, const char *type, unsigned depth,
-                     unsigned includes)
+static int read_file(struct pam_stack *stack, const char *path, unsigned depth, unsigned includes);
+
+static int include(struct pam_stack *stack, const char *name, unsigned depth, unsigned includes)
 {
-    CLEANUP(freep) char *path = *name == '/' ? xstrdup(name) : xasprintf(PAM_FOLDER "/%s", name);
-    CLEANUP(config_lines_close) struct config_lines lines = {0};
+    const char *path = locate(stack, name);
+
+    VECTOR_PUSH(&stack->includes, basename(path));
+    if (*name != '/' && text_after(path, PAM_VENDOR_FOLDER "/"))
+        stack->vendor_include = path;
+    return includes < PAM_MAX_INCLUDES ? read_file(stack, path, depth, includes + 1) : -ELOOP;
+}
+
+static int read_file(struct pam_stack *stack, const char *path, unsigned depth, unsigned includes)
+{
+    CLEANUP(config_lines_close) struct config_lines lines = {.joins = true};
     char *line;
 
-    int r = includes > MAX_INCLUDES ? -ELOOP : config_lines_open(&lines, path);
+    path = resolve(stack, path);
+    int r = config_lines_open(&lines, path);
     while (r >= 0 && (line = config_lines_next(&lines))) {
-        const char *first = cut_word(&line), *control = cut_word(&line), *target = cut_word(&line);
+        keep(stack, line = xstrdup(line));
+        const char *type = cut_word(&line), *control = cut_word(&line), *target = cut_word(&line);
+        bool substack = strcasecmp(control, "substack") == 0;
 
-        if (strcmp(first, "@include") == 0) {
-            r = read_file(stack, control, type, depth, includes + 1);
-        } else if (strcasecmp(first + (*first == '-'), type) != 0) {
-            continue;
+        if (strcmp(type, "@include") == 0) {
+            r = include(stack, control, depth, includes);
+        } else if (strcasecmp(type + (*type == '-'), stack->type) != 0) {
+            if (substack || strcasecmp(control, "include") == 0)
+                VECTOR_PUSH(&stack->includes, basename(target));
         } else if (strcasecmp(control, "include") == 0) {
-            r = read_file(stack, target, type, depth, includes + 1);
+            r = include(stack, target, depth, includes);
+        } else if (stack->steps.count == PAM_MAX_STEPS) {
+            r = -E2BIG;
         } else {
-            bool substack = strcasecmp(control, "substack") == 0;
-            char *module = substack ? NULL : xstrdup(basename(target));
-
-            VECTOR_PUSH(&stack->steps, (struct pam_step){xstrdup(path), xstrdup(control), module,
-                                                         lines.number, depth});
+            VECTOR_PUSH(&stack->steps, (struct pam_step){
+                                           .file = path,
+                                           .type = type,
+                                           .control = control + (*control == '['),
+                                           .path = target,
+                                           .arguments = line + strspn(line, " \t"),
+                                           .module = substack ? NULL : basename(target),
+                                           .line = lines.number,
+                                           .last_line = lines.last_number,
+                                           .depth = depth,
+                                           .id = (unsigned)stack->steps.count + 1,
+                                       });
             if (substack)
-                r = read_file(stack, target, type, depth + 1, includes + 1);
+                r = include(stack, target, depth + 1, includes);
         }
     }
     return r;
@@ -92,98 +85,103 @@ static int read_file(struct pam_stack *stack, const char *name, const char *type
 
 int pam_stack_read(const char *service, const char *type, struct pam_stack *ret)
 {
-    return read_file(ret, service, type, 0, 0);
+    const char *path = locate(ret, service), *fallback = locate(ret, "other");
+
+    ret->service = keep(ret, xstrdup(service));
+    ret->type = type;
+    if (access(path, F_OK) == 0)
+        ret->error = read_file(ret, path, 0, 0);
+    if (ret->error == 0 && ret->steps.count == 0 && access(fallback, F_OK) == 0)
+        ret->error = read_file(ret, fallback, 0, 0);
+    return ret->error;
 }
 
 void pam_stack_free(struct pam_stack *stack)
 {
-    for (size_t i = 0; i < stack->steps.count; i++) {
-        free(stack->steps.items[i].file);
-        free(stack->steps.items[i].control);
-        free(stack->steps.items[i].module);
-    }
+    for (size_t i = 0; i < stack->strings.count; i++)
+        free(stack->strings.items[i]);
+    free(stack->strings.items);
+    free(stack->includes.items);
     free(stack->steps.items);
 }
 
-bool pam_stack_has(const struct pam_stack *stack, const char *module)
+static bool is_service(const char *name)
 {
-    for (size_t i = 0; i < stack->steps.count; i++)
-        if (text_equal(stack->steps.items[i].module, module))
-            return true;
+    return fnmatch("@(common-*|*.dpkg-*|*.pam-old|*.pam-new|*.bak|*.orig|*.rpm*|*~)", name,
+                   FNM_EXTMATCH) != 0;
+}
+
+/* Programs use su and sudo directly, although su-l and sudo-i may include them. */
+static bool is_fragment(const struct pam_stacks *stacks, const char *name)
+{
+    if (fnmatch("@(sshd|login|su|sudo|cron|passwd|other)", name, FNM_EXTMATCH) == 0)
+        return false;
+    for (size_t i = 0; i < stacks->all.count; i++)
+        for (size_t j = 0; j < stacks->all.items[i].includes.count; j++)
+            if (text_equal(stacks->all.items[i].includes.items[j], name))
+                return true;
     return false;
 }
 
-/*
- * Any other module is either a shortcut for somebody else (pam_rootok, another provider), which
- * does not know this user, or a gate (pam_nologin), which lets the user through.
- */
-static const char *result_of(const struct pam_step *step, const struct pam_case *user)
+void pam_stacks_read(const char *type, struct pam_stacks *ret)
 {
-    const char *const known[][2] = {
-        {"pam_rbac.so", user->rbac},
-        {"pam_unix.so", user->pam_unix},
-        {"pam_localuser.so", user->in_passwd ? "success" : "perm_denied"},
-        {"pam_deny.so", "auth_err"},
-        {"pam_permit.so", "success"},
-        {"pam_faillock.so", "success"},
-    };
+    CLEANUP(pam_stacks_free) struct pam_stacks found = {0};
+    CLEANUP(globfree) glob_t files = {0};
 
-    for (size_t i = 0; i < ARRAY_SIZE(known); i++)
-        if (strcmp(step->module, known[i][0]) == 0)
-            return known[i][1];
+    glob("{" PAM_FOLDER "," PAM_VENDOR_FOLDER "}/*", GLOB_BRACE | GLOB_MARK, NULL, &files);
+    for (size_t i = 0; i < files.gl_pathc; i++) {
+        const char *name = basename(files.gl_pathv[i]);
+        struct pam_stack stack = {0};
 
-    int on_success = action_for(step, "success"), on_stranger = action_for(step, "user_unknown");
-    bool shortcut = (on_success == DONE || on_success > 0) && on_stranger >= IGNORE;
-    return shortcut ? "user_unknown" : "success";
-}
-
-/* The index after `count` more steps of this one's stack, in which a substack counts as one. */
-static size_t skip(const struct pam_stack *stack, size_t index, int count)
-{
-    unsigned depth = stack->steps.items[index].depth;
-
-    while (++index < stack->steps.count && stack->steps.items[index].depth >= depth)
-        if (stack->steps.items[index].depth == depth && count-- == 0)
-            break;
-    return index;
-}
-
-struct pam_outcome pam_stack_play(const struct pam_stack *stack, const struct pam_case *user)
-{
-    const struct pam_step *ours = NULL, *bypass = NULL;
-    bool approved = false, refused = false;
-
-    for (size_t i = 0, next; i < stack->steps.count; i = next) {
-        const struct pam_step *step = &stack->steps.items[i];
-
-        next = i + 1;
-        if (!step->module)
-            continue;
-
-        const char *result = result_of(step, user);
-        int action = action_for(step, result);
-        bool was_refused = refused;
-
-        if ((action == OK || action == DONE) && strcmp(result, "ignore") != 0) {
-            approved = true;
-            refused |= strcmp(result, "success") != 0;
-        } else if (action == BAD || action == DIE) {
-            refused = true;
-        } else if (action == RESET) {
-            approved = refused = false;
+        if (*name && is_service(name) && text_equal(locate(&stack, name), files.gl_pathv[i])) {
+            pam_stack_read(name, type, &stack);
+            VECTOR_PUSH(&found.all, stack);
+        } else {
+            pam_stack_free(&stack);
         }
-        if (action > 0)
-            next = skip(stack, i, action);
-        else if (action == DIE || (action == DONE && !refused))
-            next = skip(stack, i, INT_MAX);
-
-        if (text_equal(step->module, "pam_rbac.so") && !was_refused)
-            ours = step;
-        if (!bypass && refused)
-            bypass = step;
-        for (size_t skipped = i + 1; !bypass && skipped < next; skipped++)
-            if (text_equal(stack->steps.items[skipped].module, "pam_rbac.so"))
-                bypass = step;
     }
-    return (struct pam_outcome){approved && !refused, ours ? ours : bypass};
+    for (size_t i = 0; i < found.all.count; i++) {
+        struct pam_stack stack = {0};
+
+        if (is_fragment(&found, found.all.items[i].service))
+            continue;
+        pam_stack_read(found.all.items[i].service, type, &stack);
+        VECTOR_PUSH(&ret->all, stack);
+    }
+}
+
+void pam_stacks_free(struct pam_stacks *stacks)
+{
+    for (size_t i = 0; i < stacks->all.count; i++)
+        pam_stack_free(&stacks->all.items[i]);
+    free(stacks->all.items);
+}
+
+const struct pam_step *pam_stack_find(const struct pam_stack *stack, const char *module)
+{
+    PAM_STEP_EACH (step, stack)
+        if (pam_step_is(step, module))
+            return step;
+    return NULL;
+}
+
+const struct pam_step *pam_stack_find_demand(const struct pam_stack *stack)
+{
+    PAM_STEP_EACH (step, stack)
+        if (pam_step_is(step, PAM_OURS) && pam_step_has_argument(step, "permission="))
+            return step;
+    return NULL;
+}
+
+bool pam_step_has_argument(const struct pam_step *step, const char *word)
+{
+    CLEANUP(freep) char *arguments = xstrdup(step->arguments);
+    char *rest = arguments;
+
+    for (const char *argument; *(argument = cut_word(&rest));) {
+        const char *after = text_after(argument + (*argument == '['), word);
+        if (after && (!*after || after[-1] == '='))
+            return true;
+    }
+    return false;
 }

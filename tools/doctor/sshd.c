@@ -1,167 +1,155 @@
-/* sshd's global settings. `sshd -T` would need root, host keys and a running service's folder. */
-#include <glob.h>
+/* Whether sshd asks PAM, and lets in those whom the policy allows. */
+#include <fnmatch.h>
 
 #include "common/text.h"
+#include "tools/api.h"
 #include "tools/doctor/checks.h"
-#include "tools/doctor/config_lines.h"
+#include "tools/doctor/sshd_config.h"
 
-#define SSH_FOLDER "/etc/ssh"
-#define SSHD_CONFIG SSH_FOLDER "/sshd_config"
-#define MAX_INCLUDES 16
 #define APPLY " && sshd -t && systemctl reload ssh"
 #define COPY_EXAMPLE "cp " RBAC_EXAMPLES_DIR "/50-rbac.conf " SSH_FOLDER "/sshd_config.d/" APPLY
+#define INTERACTIVE "KbdInteractiveAuthentication"
+#define KEYS_COMMAND "AuthorizedKeysCommand"
+#define KEYS_USER "AuthorizedKeysCommandUser"
 
-struct option {
-    const char *name, *old_name;
-    char *value, *file; /* NULL if no file sets it */
-    unsigned line;
-};
-
-enum {
-    USE_PAM,
-    INTERACTIVE,
-    KEYS_COMMAND,
-    KEYS_USER,
-    OPTION_COUNT
-};
-
-struct sshd_config {
-    struct option options[OPTION_COUNT];
-    bool has_drop_ins;
-};
-
-static void sshd_config_free(struct sshd_config *config)
+static char *fix_for(const struct sshd_config *config, const char *keyword, const char *value)
 {
-    for (size_t i = 0; i < OPTION_COUNT; i++) {
-        free(config->options[i].value);
-        free(config->options[i].file);
-    }
-}
-
-static int read_config(struct sshd_config *config, const char *path, unsigned includes);
-
-static int read_included(struct sshd_config *config, char *patterns, unsigned includes)
-{
-    int r = 0;
-
-    for (const char *word; r >= 0 && *(word = cut_word(&patterns));) {
-        CLEANUP(freep) char *pattern = xasprintf("%s%s", *word == '/' ? "" : SSH_FOLDER "/", word);
-        CLEANUP(globfree) glob_t files = {0};
-
-        config->has_drop_ins |= text_equal(pattern, SSH_FOLDER "/sshd_config.d/*.conf");
-        glob(pattern, 0, NULL, &files);
-        for (size_t i = 0; r >= 0 && i < files.gl_pathc; i++)
-            r = read_config(config, files.gl_pathv[i], includes + 1);
-    }
-    return r;
-}
-
-static bool names_option(const char *keyword, const struct option *option)
-{
-    return strcasecmp(keyword, option->name) == 0 ||
-           (option->old_name && strcasecmp(keyword, option->old_name) == 0);
-}
-
-/* sshd keeps the first value of each option. A Match block lasts until the end of its file. */
-static int read_config(struct sshd_config *config, const char *path, unsigned includes)
-{
-    CLEANUP(config_lines_close) struct config_lines lines = {0};
-    bool global = true;
-    char *line;
-
-    int r = includes > MAX_INCLUDES ? -ELOOP : config_lines_open(&lines, path);
-    while (r >= 0 && (line = config_lines_next(&lines))) {
-        const char *keyword = strsep(&line, " \t=");
-        if (!line)
-            continue;
-        line += strspn(line, " \t=");
-        if (strcasecmp(keyword, "Match") == 0)
-            global = strcasecmp(cut_word(&line), "all") == 0;
-        else if (global && strcasecmp(keyword, "Include") == 0)
-            r = read_included(config, line, includes);
-
-        for (struct option *option = config->options; option < config->options + OPTION_COUNT;
-             option++) {
-            if (global && !option->value && names_option(keyword, option))
-                *option = (struct option){option->name, option->old_name, xstrdup(line),
-                                          xstrdup(path), lines.number};
-        }
-    }
-    return r;
-}
-
-static bool is_on(const struct option *option, bool by_default)
-{
-    return option->value ? strncasecmp(option->value + (*option->value == '"'), "yes", 3) == 0
-                         : by_default;
-}
-
-static char *fix_for(const struct sshd_config *config, const struct option *option,
-                     const char *value)
-{
+    const struct sshd_line *line = sshd_global(config, keyword);
     /* Drop-ins are read before the main file, and so win over it. */
-    bool example_wins = !option->file || text_equal(option->file, SSHD_CONFIG);
+    bool example_wins = !line || text_equal(line->file, SSHD_CONFIG);
 
-    if (config->has_drop_ins && example_wins && !config->options[KEYS_COMMAND].value)
+    if (config->has_drop_ins && example_wins && !sshd_global(config, KEYS_COMMAND))
         return xstrdup(COPY_EXAMPLE);
-    if (option->file)
-        return xasprintf("sed -i '%uc %s %s' %s" APPLY, option->line, option->name, value,
-                         option->file);
-    if (option == &config->options[KEYS_COMMAND] && !config->options[KEYS_USER].value)
-        return xasprintf("sed -i '1i %s %s\\nAuthorizedKeysCommandUser nobody' " SSHD_CONFIG APPLY,
-                         option->name, value);
-    return xasprintf("sed -i '1i %s %s' " SSHD_CONFIG APPLY, option->name, value);
+    if (line) {
+        CLEANUP(freep) char *file = shell_word(line->file);
+        return xasprintf("sed -i '%uc %s %s' %s" APPLY, line->number, keyword, value, file);
+    }
+    if (text_equal(keyword, KEYS_COMMAND) && !sshd_global(config, KEYS_USER))
+        return xasprintf("sed -i '1i %s %s\\n" KEYS_USER " nobody' " SSHD_CONFIG APPLY, keyword,
+                         value);
+    return xasprintf("sed -i '1i %s %s' " SSHD_CONFIG APPLY, keyword, value);
 }
 
 static void examine_options(struct examination *exam, const struct sshd_config *config)
 {
-    const struct option *options = config->options;
-    const char *command = options[KEYS_COMMAND].value;
+    const struct sshd_line *interactive = sshd_global(config, INTERACTIVE);
+    const struct sshd_line *command = sshd_global(config, KEYS_COMMAND);
 
-    if (!is_on(&options[USE_PAM], false)) {
-        CLEANUP(freep) char *fix = fix_for(config, &options[USE_PAM], "yes");
+    if (!sshd_line_says(sshd_global(config, "UsePAM"), "yes")) {
+        CLEANUP(freep) char *fix = fix_for(config, "UsePAM", "yes");
         found_error(exam, fix, "UsePAM is off, so passwords fail and a refused user's key works");
     }
-    if (!is_on(&options[INTERACTIVE], true)) {
-        CLEANUP(freep) char *fix = fix_for(config, &options[INTERACTIVE], "yes");
-        found_warning(
-            exam, fix,
-            "KbdInteractiveAuthentication is off, so sshd cannot ask for a second factor");
+    if (interactive && !sshd_line_says(interactive, "yes")) {
+        CLEANUP(freep) char *fix = fix_for(config, INTERACTIVE, "yes");
+        found_warning(exam, fix, INTERACTIVE " is off, so sshd cannot ask for a second factor");
     }
-    if (!command || !strstr(command, "authorized-keys")) {
+    if (!command || !strstr(command->value, "authorized-keys")) {
         CLEANUP(freep)
-        char *fix =
-            fix_for(config, &options[KEYS_COMMAND], RBAC_BIN_DIR "/rbacctl authorized-keys %u");
-        found_warning(exam, fix,
-                      "AuthorizedKeysCommand is not rbacctl, so stored keys do not work");
-    } else if (!options[KEYS_USER].value) {
-        CLEANUP(freep) char *fix = fix_for(config, &options[KEYS_USER], "nobody");
-        found_error(exam, fix, "sshd does not start without an AuthorizedKeysCommandUser");
+        char *fix = fix_for(config, KEYS_COMMAND, RBAC_BIN_DIR "/rbacctl authorized-keys %u");
+        found_warning(exam, fix, KEYS_COMMAND " is not rbacctl, so stored keys do not work");
+    } else if (!sshd_global(config, KEYS_USER)) {
+        CLEANUP(freep) char *fix = fix_for(config, KEYS_USER, "nobody");
+        found_error(exam, fix, "sshd does not start without an " KEYS_USER);
     }
+}
+
+struct obstacle {
+    const struct sshd_line *line;
+    enum sshd_reach reach;
+    struct name_list users;
+};
+
+struct survey {
+    const struct sshd_config *config;
+    VECTOR(struct obstacle) obstacles;
+};
+
+static int try_user(json_t *item, void *context, struct error *error)
+{
+    struct survey *survey = context;
+    CLEANUP(person_free) struct person person = {0};
+    struct obstacle found = {0};
+    size_t i = 0;
+
+    (void)error;
+    if (person_find(json_text(item, "subject") ?: "", &person) < 0)
+        return 0; /* a service */
+    found.reach = sshd_reach(survey->config, &person, &found.line);
+    if (found.reach == SSHD_EVERYWHERE)
+        return 0;
+    while (i < survey->obstacles.count && (survey->obstacles.items[i].line != found.line ||
+                                           survey->obstacles.items[i].reach != found.reach))
+        i++;
+    if (i == survey->obstacles.count)
+        VECTOR_PUSH(&survey->obstacles, found);
+    name_list_add(&survey->obstacles.items[i].users, person.name);
+    return 0;
+}
+
+/* Only the admin knows which of the two is meant, so the fix is no command. */
+static void report_obstacle(struct examination *exam, const struct obstacle *obstacle)
+{
+    const struct sshd_line *line = obstacle->line;
+    CLEANUP(freep) char *file = shell_word(line->file);
+    CLEANUP(freep)
+    char *fix = xasprintf("let them in on line %u of %s and reload sshd, or take login:sshd away "
+                          "from them",
+                          line->number, file);
+
+    found_warning(
+        exam, fix, "%s (%s:%u) shuts out%s %zu user%s whom the policy allows: %s", line->keyword,
+        line->file, line->number, obstacle->reach == SSHD_SOMEWHERE ? ", from some addresses," : "",
+        obstacle->users.count, obstacle->users.count == 1 ? "" : "s", obstacle->users.text.data);
+}
+
+static const struct sshd_line *first_access_list(const struct sshd_config *config)
+{
+    for (size_t i = 0; i < config->lines.count; i++)
+        if (fnmatch("@(Allow|Deny)@(Users|Groups)", config->lines.items[i]->keyword,
+                    FNM_EXTMATCH | FNM_CASEFOLD) == 0)
+            return config->lines.items[i];
+    return NULL;
+}
+
+static void examine_access_lists(struct examination *exam, const struct sshd_config *config)
+{
+    const struct sshd_line *list = first_access_list(config);
+    struct survey survey = {.config = config};
+    struct error error;
+
+    if (!list)
+        return;
+    json_auto_t *query = json_pack("{ss so}", "permission", "login:sshd", "resource",
+                                   json_sprintf("host/%s", json_text(exam->status, "host") ?: ""));
+    json_set_text(query, "tenant", json_text(exam->status, "tenant"));
+    int r = exam->status ? api_each("/v1/who-can", query, try_user, &survey, &error)
+                         : error_set(&error, -ECONNREFUSED, "the daemon does not answer");
+    if (r < 0)
+        found_warning(exam, AS_ROOT, "could not tell whom %s (%s:%u) shuts out: %s", list->keyword,
+                      list->file, list->number, error.message);
+    for (size_t i = 0; i < survey.obstacles.count; i++) {
+        report_obstacle(exam, &survey.obstacles.items[i]);
+        name_list_free(&survey.obstacles.items[i].users);
+    }
+    free(survey.obstacles.items);
 }
 
 void examine_sshd(struct examination *exam)
 {
-    CLEANUP(sshd_config_free)
-    struct sshd_config config = {
-        .options = {
-            [USE_PAM] = {.name = "UsePAM"},
-            [INTERACTIVE] = {.name = "KbdInteractiveAuthentication",
-                             .old_name = "ChallengeResponseAuthentication"},
-            [KEYS_COMMAND] = {.name = "AuthorizedKeysCommand"},
-            [KEYS_USER] = {.name = "AuthorizedKeysCommandUser"},
-        }};
+    CLEANUP(sshd_config_free) struct sshd_config config = {0};
 
     if (access(SSHD_CONFIG, F_OK) < 0) {
         found_ok(exam, "sshd is not installed");
         return;
     }
-    int r = read_config(&config, SSHD_CONFIG, 0);
-    if (r < 0)
-        found_warning(exam, r == -EACCES ? "sudo rbacctl doctor" : "sshd -t",
-                      "cannot read sshd's settings: %s", strerror(-r));
-    else
-        examine_options(exam, &config);
+    int r = sshd_config_read(&config);
+    if (r < 0) {
+        found_warning(exam, r == -EACCES ? AS_ROOT : "sshd -t", "cannot read sshd's settings: %s",
+                      strerror(-r));
+        return;
+    }
+    examine_options(exam, &config);
+    examine_access_lists(exam, &config);
     if (!has_findings(exam))
         found_ok(exam, "sshd uses PAM, can ask for a second factor, and gets keys from rbacctl");
 }
