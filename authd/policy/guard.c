@@ -230,7 +230,10 @@ static int guard_service(struct guard *guard, const struct service *old, const s
     struct service same_namespaces = *new;
     same_namespaces.namespaces = old ? old->namespaces : (struct texts){0};
     if (!record_equal(&same_namespaces.record, &new->record))
-        r = require_write(guard, KIND_PERMISSION, SYMBOL_DEFAULT_TENANT);
+        r = require_write(guard, KIND_PERMISSION, SYMBOL_DEFAULT_TENANT)
+                ?: require_privilege(
+                       guard, SYMBOL_DEFAULT_TENANT,
+                       (struct requirement){"rbac/permission:write", .until = FOREVER});
 
     /* Binding a service to a user's name concerns whom that user's processes are taken for. */
     const struct user *bound = model_find(guard->before, KIND_USER, new->unix_user);
@@ -279,8 +282,8 @@ static bool is_unlimited(struct guard *guard)
     struct privileges *own = &guard->own;
 
     privileges_collect(own, guard->actor, SYMBOL_DEFAULT_TENANT);
-    for (size_t i = 0; i < own->active.count; i++) {
-        symbol name = own->active.items[i];
+    for (size_t i = 0; i < own->names.count; i++) {
+        symbol name = own->names.items[i];
         struct links rules = model_links(guard->before, name, KIND_RULE);
         for (size_t j = 0; binds_super_admin(name) && j < rules.count; j++)
             if (((const struct rule *)rules.items[j].record)->deny)

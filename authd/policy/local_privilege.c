@@ -1,5 +1,7 @@
 #include "authd/policy/local_privilege.h"
 
+#include <strings.h>
+
 #include "authd/model/schema.h"
 #include "authd/write/local_accounts.h"
 #include "common/text.h"
@@ -7,9 +9,10 @@
 #define FIRST_ORDINARY_GID 1000
 #define USERS_GID 100 /* adduser puts everybody into `users`, which gives nothing */
 
+/* sudo matches names in any case. */
 static bool is_among(const char *name, const char *const *list)
 {
-    while (*list && !text_equal(*list, name))
+    while (*list && strcasecmp(*list, name) != 0)
         list++;
     return *list != NULL;
 }
@@ -46,8 +49,13 @@ bool group_may_be_privileged(symbol group)
 
 static void note_local_group(const char *name, uint32_t gid, enum local_use use, void *found)
 {
+    /* Installers put people into these, for devices that lead no further. */
+    static const char *const harmless[] = {"audio",  "bluetooth", "cdrom",  "dip",
+                                           "floppy", "games",     "netdev", "plugdev",
+                                           "render", "scanner",   "video",  NULL};
+
     (void)use;
-    *(bool *)found |= is_system_gid(gid) || is_privileged_name(name);
+    *(bool *)found |= (is_system_gid(gid) && !is_among(name, harmless)) || is_privileged_name(name);
 }
 
 static bool any_may_be_privileged(struct symbols groups)

@@ -1,5 +1,7 @@
 #include "authd/policy/privileges.h"
 
+#include <sys/param.h>
+
 #include "authd/policy/local_privilege.h"
 #include "authd/policy/patterns.h"
 #include "common/text.h"
@@ -12,11 +14,25 @@ static void add_privilege(struct privileges *privileges, struct privilege terms,
     VECTOR_PUSH(&privileges->list, terms);
 }
 
-static void add_name(struct privileges *privileges, symbol name, bool dormant)
+static int64_t *find_active(const struct privileges *privileges, symbol name)
+{
+    for (size_t i = 0; i < privileges->active.count; i++)
+        if (privileges->active.items[i] == name)
+            return &privileges->active_until.items[i];
+    return NULL;
+}
+
+static void add_name(struct privileges *privileges, symbol name, struct privilege terms)
 {
     symbol_set_add(&privileges->names, name);
-    if (!dormant)
-        symbol_set_add(&privileges->active, name);
+    if (terms.dormant)
+        return;
+    if (symbol_set_add(&privileges->active, name)) {
+        VECTOR_PUSH(&privileges->active_until, terms.until);
+    } else {
+        int64_t *until = find_active(privileges, name);
+        *until = MAX(*until, terms.until);
+    }
 }
 
 static void find_catalogue(struct privileges *privileges)
@@ -54,8 +70,10 @@ static void add_role(struct privileges *privileges, symbol role, struct privileg
         privileges->super_admin = true;
         if (!terms.dormant && terms.until > privileges->super_admin_until)
             privileges->super_admin_until = terms.until;
-        add_privilege(privileges, terms, EVERY_LOGIN);
-        add_privilege(privileges, terms, EVERY_ADMIN_RIGHT);
+        struct privilege built_in = terms;
+        built_in.of_super_admin = true;
+        add_privilege(privileges, built_in, EVERY_LOGIN);
+        add_privilege(privileges, built_in, EVERY_ADMIN_RIGHT);
     }
 
     find_catalogue(privileges);
@@ -65,7 +83,7 @@ static void add_role(struct privileges *privileges, symbol role, struct privileg
 
         terms.scoped = held->scoped;
         privileges->require_totp |= held->role && held->role->require_totp;
-        add_name(privileges, held->name, terms.dormant);
+        add_name(privileges, held->name, terms);
         add_role_privileges(privileges, held, terms);
     }
 }
@@ -99,7 +117,7 @@ static void add_holder(struct privileges *privileges, symbol holder, struct priv
     const struct links found[] = {links_narrow(all, KIND_ASSIGNMENT, 0),
                                   links_narrow(all, KIND_ASSIGNMENT, privileges->tenant)};
 
-    add_name(privileges, holder, terms.dormant);
+    add_name(privileges, holder, terms);
     for (size_t part = 0; part < ARRAY_SIZE(found); part++)
         for (size_t i = 0; i < found[part].count; i++)
             add_assignment(privileges, (const void *)found[part].items[i].record, terms);
@@ -133,11 +151,11 @@ void privileges_collect(struct privileges *privileges, symbol subject, symbol te
     privileges->tenant = tenant;
     privileges->super_admin = privileges->require_totp = false;
     privileges->super_admin_until = 0;
-    privileges->list.count = 0;
+    privileges->list.count = privileges->active_until.count = 0;
     symbol_set_clear(&privileges->names);
     symbol_set_clear(&privileges->active);
 
-    add_name(privileges, SYMBOL_EVERYONE, false);
+    add_name(privileges, SYMBOL_EVERYONE, for_good);
     if (symbol_kind(subject) == KIND_ROLE)
         add_role(privileges, subject, for_good);
     else if (record && record->kind == KIND_USER)
@@ -149,6 +167,7 @@ void privileges_collect(struct privileges *privileges, symbol subject, symbol te
 void privileges_free(struct privileges *privileges)
 {
     free(privileges->list.items);
+    free(privileges->active_until.items);
     free(privileges->catalogue.items);
     symbol_set_free(&privileges->names);
     symbol_set_free(&privileges->active);
@@ -210,6 +229,11 @@ bool resources_share_a_host(const struct model *model, symbol tenant, symbol a, 
     return false;
 }
 
+static bool lasts(int64_t until, const struct requirement *wanted)
+{
+    return wanted->any_term || until >= wanted->until;
+}
+
 static bool has_scope(const struct privileges *privileges, const struct requirement *wanted)
 {
     CLEANUP(symbol_set_free) struct symbol_set ancestry = {0};
@@ -221,7 +245,7 @@ static bool has_scope(const struct privileges *privileges, const struct requirem
         for (size_t j = 0; j < rules.count; j++) {
             const struct rule *rule = (const void *)rules.items[j].record;
             if (!rule->deny && rule_in_force(rule, privileges->tenant, privileges->now) &&
-                end_of(rule->until) >= wanted->until && rule_covers(rule, wanted->pattern) &&
+                lasts(end_of(rule->until), wanted) && rule_covers(rule, wanted->pattern) &&
                 (!rule->resource || symbol_set_has(&ancestry, rule->resource)))
                 return true;
         }
@@ -229,27 +253,48 @@ static bool has_scope(const struct privileges *privileges, const struct requirem
     return false;
 }
 
-static bool binds_recipient(const struct rule *rule, const struct requirement *wanted)
+int64_t privileges_denied_until(const struct privileges *privileges, symbol name)
 {
-    return wanted->recipient &&
-           (!wanted->lifted || wanted->lifted->record.key != rule->record.key) &&
-           symbol_set_has(&wanted->recipient->active, rule->subject) &&
-           model_get(wanted->recipient->model, rule->record.key);
+    /* As in the evaluator, a deny for a directory's group outlasts the lapse of that group. */
+    if (symbol_kind(name) == KIND_GROUP)
+        return symbol_set_has(&privileges->names, name) ? FOREVER : 0;
+
+    const int64_t *until = find_active(privileges, name);
+    return until ? *until : 0;
+}
+
+/*
+ * The term matters: an admin could give a second account the denied role for one minute, and then a
+ * login for good.
+ */
+static bool binds_recipient(const struct rule *rule, int64_t binds_actor_until,
+                            const struct requirement *wanted)
+{
+    const struct privileges *theirs = wanted->recipient;
+
+    if (!theirs || (wanted->lifted && wanted->lifted->record.key == rule->record.key) ||
+        !model_get(theirs->model, rule->record.key))
+        return false;
+
+    int64_t until = privileges_denied_until(theirs, rule->subject);
+    int64_t account_ends = privileges_denied_until(theirs, theirs->subject);
+    return until > 0 && until >= earlier(earlier(wanted->until, binds_actor_until), account_ends);
 }
 
 /* Otherwise an admin who is denied host/db could make a second account, and let that one in. */
 static bool is_denied(const struct privileges *privileges, const struct requirement *wanted)
 {
-    for (size_t i = 0; i < privileges->active.count; i++) {
-        symbol name = privileges->active.items[i];
-        if (privileges->super_admin_until && !binds_super_admin(name))
+    for (size_t i = 0; i < privileges->names.count; i++) {
+        symbol name = privileges->names.items[i];
+        struct links rules = model_links(privileges->model, name, KIND_RULE);
+        int64_t until = rules.count > 0 ? privileges_denied_until(privileges, name) : 0;
+        if (!until || (privileges->super_admin_until && !binds_super_admin(name)))
             continue;
 
-        struct links rules = model_links(privileges->model, name, KIND_RULE);
         for (size_t j = 0; j < rules.count; j++) {
             const struct rule *rule = (const void *)rules.items[j].record;
             if (rule->deny && rule_in_force(rule, privileges->tenant, privileges->now) &&
-                rule_overlaps(rule, wanted->pattern) && !binds_recipient(rule, wanted) &&
+                rule_overlaps(rule, wanted->pattern) && !binds_recipient(rule, until, wanted) &&
                 resources_share_a_host(privileges->model, privileges->tenant, rule->resource,
                                        wanted->resource))
                 return true;
@@ -264,7 +309,7 @@ bool privileges_meet(const struct privileges *privileges, const struct requireme
 
     for (size_t i = 0; i < privileges->list.count; i++) {
         const struct privilege *privilege = &privileges->list.items[i];
-        if ((wanted->dormant || !privilege->dormant) && privilege->until >= wanted->until &&
+        if ((wanted->dormant || !privilege->dormant) && lasts(privilege->until, wanted) &&
             pattern_covers(privilege->pattern, wanted->pattern))
             *(privilege->scoped ? &scoped : &unscoped) = true;
     }

@@ -13,6 +13,7 @@ struct privilege {
     int64_t until; /* or FOREVER */
     bool scoped;   /* counts only where an allow rule does */
     bool dormant;  /* not in force, but the holder can get it by elevating or signing in again */
+    bool of_super_admin;
 };
 
 /* Starts zeroed but for `model` and `now`, and may be filled again and again. */
@@ -25,8 +26,9 @@ struct privileges {
     int64_t super_admin_until; /* 0 unless it is in force */
     bool require_totp;         /* of any of its roles */
     VECTOR(struct privilege) list;
-    struct symbol_set names;  /* the subject, its groups and its roles, dormant or not */
-    struct symbol_set active; /* those of them that are in force, and `everyone` */
+    struct symbol_set names;      /* the subject, its groups and its roles, dormant or not */
+    struct symbol_set active;     /* those of them that are in force, and `everyone` */
+    VECTOR(int64_t) active_until; /* for each of `active` */
 
     struct holdings scratch;
     VECTOR(const struct permission *) catalogue; /* the catalogue's reserved entries */
@@ -45,15 +47,19 @@ struct requirement {
     const char *pattern;
     symbol resource;
     int64_t until;
-    bool dormant; /* a dormant privilege will do */
+    bool any_term; /* the actor need not hold it for that long */
+    bool dormant;  /* a dormant privilege will do */
     /*
      * Who gets or has the permission, or NULL. A deny rule on the actor is no obstacle if it holds
-     * for the recipient too, as one on `everyone` does, unless it is the rule being `lifted`.
+     * for the recipient too and for as long, as one on `everyone` does, unless it is the rule being
+     * `lifted`.
      */
     const struct privileges *recipient;
     const struct rule *lifted;
 };
 
+/* Until when the deny rules for one of its `names` apply to the subject; 0 if they do not now. */
+int64_t privileges_denied_until(const struct privileges *privileges, symbol name);
 bool privileges_meet(const struct privileges *privileges, const struct requirement *wanted);
 
 /*

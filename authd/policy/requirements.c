@@ -45,12 +45,11 @@ int require_privilege(struct guard *guard, symbol tenant, struct requirement wan
      * Only rbac/ permissions must be held for as long as they are given. An admin for an hour may
      * give a new colleague a login for good, but a permanent admin role could be handed back.
      */
-    if (!guard->comparing_self && !text_after(wanted.pattern, "rbac/"))
-        wanted.until = 0;
+    wanted.any_term = !guard->comparing_self && !text_after(wanted.pattern, "rbac/");
     if (privileges_meet(own, &wanted))
         return 0;
 
-    wanted.until = 0;
+    wanted.any_term = true;
     subject_format(guard->actor, actor);
     if (privileges_meet(own, &wanted))
         return error_set_reason(
@@ -154,7 +153,7 @@ static int require_unlisted(struct guard *guard, const struct privileges *theirs
     if (kind == KIND_SERVICE && account->service.namespaces.count > 0)
         return require_privilege(
             guard, SYMBOL_DEFAULT_TENANT,
-            (struct requirement){"rbac/permission:write", .recipient = theirs});
+            (struct requirement){"rbac/permission:write", .until = until, .recipient = theirs});
     return 0;
 }
 
@@ -231,14 +230,16 @@ static int require_change_for(struct guard *guard, const struct rule_change *cha
     privileges_collect(theirs, account, change->tenant);
     if (!symbol_set_has(&theirs->names, change->holder))
         return 0;
-    if (theirs->super_admin_until && change_spares_super_admins(change))
+    /* A super_admin for an hour keeps its other roles afterwards, so those are still judged. */
+    bool spared = theirs->super_admin_until && change_spares_super_admins(change);
+    if (spared && theirs->super_admin_until == FOREVER)
         return 0;
     if (theirs->super_admin && !change_spares_super_admins(change))
         r = require_super_admin(guard, 0);
 
     for (size_t i = 0; i < theirs->list.count && r == 0; i++) {
         const struct privilege *privilege = &theirs->list.items[i];
-        if (change->rule->deny || privilege->scoped)
+        if ((change->rule->deny || privilege->scoped) && !(spared && privilege->of_super_admin))
             r = require_overlap(
                 guard, change->tenant,
                 change_requirement(change, privilege->pattern, privilege->until, theirs),

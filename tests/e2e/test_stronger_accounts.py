@@ -55,6 +55,7 @@ def test_a_help_desk_does_not_get_root_through_a_member_of_the_local_sudo_group(
 @pytest.mark.parametrize("command", [
     "gpasswd --add bob disk", "gpasswd --add bob root", "set_gid 27",
     "set_gid 999", "groupadd --gid 4001 --users bob docker",
+    "groupadd --gid 4001 --users bob Wheel",
     "groupadd --gid 4001 wheel && set_gid 4001",
     "rbacctl group add lxd && rbacctl group add-member lxd bob",
     "set_gid $(getent group role-admin | cut -d: -f3)",
@@ -68,7 +69,8 @@ def test_each_kind_of_local_privilege_is_seen(host, command):
                      token=admin_token(host.daemon, "ada"))
 
 
-@pytest.mark.parametrize("command", ["gpasswd --add bob users", "set_gid 100",
+@pytest.mark.parametrize("command", ["gpasswd --add bob users", "gpasswd --add bob audio",
+                                     "set_gid 100",
                                      "groupadd --gid 4001 --users bob choir"])
 def test_an_ordinary_local_group_is_no_privilege(host, command):
     host.daemon.add_user("bob")
@@ -80,7 +82,7 @@ def test_an_ordinary_local_group_is_no_privilege(host, command):
 def test_an_admins_own_local_group_gives_it_no_say(host):
     host.daemon.add_user("bob")
     token = add_desk(host.daemon)
-    run("sh", "-c", "gpasswd --add dan audio && gpasswd --add bob sudo")
+    run("sh", "-c", "gpasswd --add dan adm && gpasswd --add bob sudo")
     assert_refused(takeovers(host.daemon, token, "bob"), "escalation", "rbac/sudo:run")
 
 

@@ -128,6 +128,14 @@ static const struct guard_case denied_admins[] = {
      GIVE_SHELL, NO_SHELL},
     {"one on another of her roles does not",
      SUPER_ADMIN_FOR_AN_HOUR CLERK "rule deny role:clerk login:*", GIVE_SHELL, ALLOWED},
+    {"a directory group's deny binds after its lapse",
+     SHELL_CLERK
+     "user ann upstream_groups=ops upstream_until=-1h; rule deny group:ops login:* host/db",
+     GIVE_SHELL, NO_SHELL},
+    {"a deny that binds bob for a minute is no excuse",
+     SHELL_CLERK "assignment ann reader; rule deny role:reader login:* host/db; assignment bob "
+                 "reader until=+1m",
+     GIVE_SHELL, NO_SHELL},
 };
 
 static const struct guard_case terms[] = {

@@ -51,6 +51,8 @@ static const struct guard_case allows[] = {
      "delete rule allow bob login:*", ALLOWED},
     {"nor does one that has ended", CLERK BOB_IS_LOCAL, "rule allow bob login:* until=-1h",
      ALLOWED},
+    {"a super_admin for an hour does gain by scope",
+     CLERK BOB_IS_LOCAL "assignment bob super_admin until=+1h", "rule allow bob", NO_SHELL},
 };
 
 #define NARROW "role narrow rbac/audit:read scoped; assignment bob narrow;"
@@ -97,6 +99,10 @@ static const struct guard_case denies[] = {
     {"lifting one on bob while another binds them both",
      CLERK WITH_SHELL BOB_HAS_SHELL "rule deny everyone login:* host/db; rule deny bob login:*",
      "delete rule deny bob login:*", ALLOWED},
+    {"lifting one on her lapsed directory group",
+     CLERK WITH_SHELL
+     "user ann upstream_groups=ops upstream_until=-1h; rule deny group:ops login:* host/db",
+     "delete rule deny group:ops login:* host/db", NO_SHELL_ON("host/db")},
 };
 
 #define SHELL_CLERK CLERK WITH_SHELL BOB_IS_LOCAL
@@ -145,6 +151,9 @@ static const struct guard_case super_admins[] = {
      "rule allow bob login:* tenant=*", TAKES("login:* in tenant acme")},
     {"a rule for one tenant is judged there alone", SUPER_ADMIN "rule deny ann login:* tenant=acme",
      "rule allow bob login:*", ALLOWED},
+    {"one for an hour keeps his other logins",
+     MANAGER_OF_ACME "assignment bob shell tenant=acme; assignment bob super_admin until=+1h",
+     "rule deny everyone login:* tenant=acme", TAKES("login:* in tenant acme")},
 };
 
 #define LAB_IS_BOBS BOB_IS_LOCAL "rule allow bob resource=site/lab;"

@@ -43,6 +43,10 @@ static const struct guard_case namespaces[] = {
      "api_key k1 bot", BOT("takes rbac/permission:write")},
     {"but not than a clerk", HELP_DESK CLERK "service bot namespaces=doc", "api_key k1 bot",
      ALLOWED},
+    {"an admin for an hour gets no key for it", MANAGER_FOR_AN_HOUR "service bot namespaces=doc",
+     "api_key k1 bot", OUTLASTS},
+    {"and gives no namespace", MANAGER_FOR_AN_HOUR, "service bot namespaces=doc",
+     TOO_SHORT("rbac/permission:write")},
 };
 
 #define BOB_HAS_SHELL "assignment bob shell;"
