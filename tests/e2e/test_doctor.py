@@ -34,7 +34,7 @@ def test_a_sound_host_passes_every_check(host):
     lines = run("rbacctl", "doctor").stdout.splitlines()
     assert [line.split()[:2] for line in lines[:-1]] == [
         ["ok", check] for check in ("settings", "daemon", "files", "nsswitch", "nscd", "accounts",
-                                    "pam", "sshd", "sudo", "emergency")]
+                                    "takeovers", "pam", "sshd", "sudo", "emergency")]
     assert lines[-1] == "0 errors, 0 warnings."
 
 

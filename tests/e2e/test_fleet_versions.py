@@ -253,6 +253,7 @@ def test_a_host_says_that_a_newer_version_has_stopped_it(fleet, kind, preamble, 
     for text in (c1.log, c1.ctl("status", status=None).stdout, c1.ctl("fleet", "status").stdout,
                  c1.ctl("doctor", status=None).stdout, c1.ctl("user", "add", "x", status=4).stderr):
         assert "written by a newer version" in text
+    assert "upgrade pam-rbac on this host" in c1.ctl("doctor", status=1).stdout
     c1.login(ADMIN)
 
 

@@ -160,6 +160,31 @@ def test_without_a_list_only_what_needs_one_is_refused(imported, scratch):
     assert_closed(imported)
 
 
+def test_doctor_names_a_missing_list_and_a_closed_account(imported):
+    def findings():
+        report = imported.daemon.ctl_json("doctor", status=None)
+        return [item for item in report["findings"]
+                if item["check"] == "takeovers" and item["level"] != "ok"]
+
+    assert findings() == []
+    LIST.unlink()
+    [missing] = findings()
+    assert missing["level"] == "error" and "lacks" in missing["message"]
+    run("sh", "-c", missing["fix"])
+    assert findings() == []
+
+    imported.daemon.ctl("user", "delete", "lena")
+    run("userdel", "--remove", "lena")
+    assert findings() == []
+    imported.add_local_user("lena", "--uid", "4001")
+    [closed] = findings()
+    assert "lena cannot log in" in closed["message"]
+    assert not passes(imported, "lena", "authenticate", PASSWORD)
+    imported.daemon.ctl("user", "release", "lena")
+    assert "rbacctl user release lena" in closed["fix"]
+    assert findings() == [] and passes(imported, "lena", "authenticate", PASSWORD)
+
+
 def test_a_frozen_daemon_holds_up_no_other_local_user(imported):
     for path in Path("/etc/pam.d").glob("common-*"):
         path.write_text(path.read_text().replace("pam_rbac.so", "pam_rbac.so timeout=3600"))

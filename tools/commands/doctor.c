@@ -15,6 +15,7 @@ static const struct check {
     {"nsswitch", .examine = examine_nsswitch},
     {"nscd", .examine = examine_nscd},
     {"accounts", .examine = examine_accounts},
+    {"takeovers", .examine = examine_takeovers},
     {"pam", .examine = examine_pam},
     {"sshd", .examine = examine_sshd},
     {"sudo", .examine = examine_sudo},

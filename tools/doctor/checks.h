@@ -15,5 +15,6 @@ void examine_sudo(struct examination *exam);
 void examine_emergency(struct examination *exam);
 void examine_files(struct examination *exam);
 void examine_accounts(struct examination *exam);
+void examine_takeovers(struct examination *exam);
 void examine_fleet(struct examination *exam);
 void examine_directory(struct examination *exam);

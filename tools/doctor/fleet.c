@@ -15,7 +15,9 @@ static void examine_contact(struct examination *exam, const json_t *fleet)
 
     if (refusal)
         found_warning(exam, "find out who else can write to etcd", "%s", refusal);
-    if (problem && strstr(problem, "rbac-bridge is not running"))
+    if (json_flag(fleet, "needs_upgrade"))
+        fix = "upgrade pam-rbac on this host";
+    else if (problem && strstr(problem, "rbac-bridge is not running"))
         fix = "systemctl enable --now rbac-bridge";
     else if (problem && (text_equal(problem, refusal) || strstr(problem, "fleet repair")))
         fix = "on a controller: rbacctl fleet repair";
@@ -23,6 +25,8 @@ static void examine_contact(struct examination *exam, const json_t *fleet)
     if (json_flag(fleet, "stale"))
         found_error(exam, fix, "max_stale has run out, so the fleet's users cannot log in: %s",
                     problem ?: "etcd has not answered yet");
+    else if (json_flag(fleet, "needs_upgrade"))
+        found_error(exam, fix, "no change reaches this host, not even a disable: %s", problem);
     else if (problem)
         found_warning(exam, fix, "changes do not reach this host: %s", problem);
 }
