@@ -1,5 +1,5 @@
 AC_PREREQ([2.71])
-AC_INIT([pam-rbac], [0.1.0])
+AC_INIT([pam-rbac], [0.1.1])
 AC_CONFIG_SRCDIR([authd/model/model.h])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIRS([build-aux])

@@ -23,6 +23,11 @@ static inline const char *text_after(const char *text, const char *prefix)
 bool text_copy(char *target, size_t capacity, const char *text);
 /* Lower-cases ASCII letters in place. */
 void text_fold(char *text);
+static inline bool text_has_capitals(const char *text)
+{
+    return strpbrk(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") != NULL;
+}
+
 /* A copy in which letters of any script that differ only in case are the same. */
 char *text_fold_unicode(const char *text);
 

@@ -74,6 +74,9 @@ const char *kept_secret(const struct context *context, const char *name);
 /* A NULL value removes the variable. */
 int set_variable(const struct context *context, const char *name, const char *value);
 
+/* home.c. Logs a missing home that is not. */
+bool home_is_safe_to_make(const struct context *context);
+
 /* takeover.c */
 bool was_taken_over(const struct context *context);
 /* For such a user whom the daemon does not know. Returns `code`. */

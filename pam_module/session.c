@@ -73,7 +73,8 @@ int open_session(struct context *context)
         code = set_variable(context, TOKEN_VARIABLE, token);
     if (code != PAM_SUCCESS && session)
         (void)end_session(context, session);
-    return code;
+    /* The profile runs pam_mkhomedir only after a success. */
+    return code == PAM_SUCCESS && !home_is_safe_to_make(context) ? PAM_IGNORE : code;
 }
 
 int close_session(struct context *context)

@@ -62,6 +62,19 @@ static json_t *groups_listing(const char *name)
     return groups;
 }
 
+void local_spellings_print(const char *name)
+{
+    json_auto_t *users = local_users();
+    const char *local;
+    json_t *uid;
+
+    json_object_foreach (users, local, uid)
+        if (text_has_capitals(local) && strcasecmp(local, name) == 0)
+            print_note("Warning: /etc/passwd has a local account %s, which can still log in with "
+                       "its own password and keys. To end that: usermod --expiredate 1 %s",
+                       local, local);
+}
+
 void local_remains_find(const char *name, json_t *reply)
 {
     json_auto_t *users = local_users(), *closed = local_users_taken_over(NULL);
@@ -80,6 +93,7 @@ void local_remains_print(const char *name, const json_t *reply)
     json_t *group;
     size_t i;
 
+    local_spellings_print(name);
     if (json_flag(local, "closed"))
         print_note("The local account %s is still in /etc/passwd, and pam-rbac refuses its logins. "
                    "Remove it with 'userdel %s', or hand it back to its old password with "

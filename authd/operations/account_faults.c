@@ -39,6 +39,14 @@ static void judge_name(const struct survey *survey, const struct record *record)
     unsigned uses = local_name_uses(name);
     struct error fault;
 
+    if (uses & LOCAL_CAPITALS) {
+        error_format(&fault, "local_name",
+                     "/etc/passwd or /etc/group has the name '%s' with capitals, which sudo takes "
+                     "for the same name and logins do not",
+                     name);
+        report(survey, record, &fault);
+        return;
+    }
     if (uses & (record->kind == KIND_USER ? LOCAL_USER : LOCAL_GROUP))
         return;
     if (uses & LOCAL_USER) {

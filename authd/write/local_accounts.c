@@ -3,9 +3,11 @@
 #include <grp.h>
 #include <pthread.h>
 #include <pwd.h>
+#include <strings.h>
 #include <sys/stat.h>
 
 #include "common/file.h"
+#include "common/text.h"
 
 #define FIRST_LINE_SIZE 4096
 
@@ -47,6 +49,8 @@ struct local_file {
 
 static void add_name(struct local_file *file, const char *name, unsigned uses)
 {
+    if (text_has_capitals(name))
+        uses |= LOCAL_CAPITALS;
     VECTOR_PUSH(&file->names, (struct local_name){xstrdup(name), uses, 0, file->accounts.count});
 }
 
@@ -98,7 +102,7 @@ static struct local_file files[] = {
 
 static int compare_names(const void *a, const void *b)
 {
-    return strcmp(((const struct local_name *)a)->name, ((const struct local_name *)b)->name);
+    return strcasecmp(((const struct local_name *)a)->name, ((const struct local_name *)b)->name);
 }
 
 static int compare_ids(const void *a, const void *b)
@@ -112,7 +116,7 @@ static int compare_memberships(const void *a, const void *b)
 {
     const struct local_membership *left = a, *right = b;
 
-    int order = strcmp(left->member ?: "", right->member ?: "");
+    int order = strcasecmp(left->member ?: "", right->member ?: "");
     if (order == 0)
         order = compare_ids(&left->gid, &right->gid);
     return order != 0 ? order : (left->index > right->index) - (left->index < right->index);

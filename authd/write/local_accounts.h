@@ -1,6 +1,7 @@
 /*
  * What /etc/passwd and /etc/group hold. The files are read directly, since a lookup through NSS
- * would find our own accounts too. Any thread may ask.
+ * would find our own accounts too. Any thread may ask. Names match in any case, as in sudoers:
+ * a user `devops` gets what a rule gives to %DevOps.
  */
 #pragma once
 
@@ -15,6 +16,7 @@ enum local_use {
     LOCAL_MEMBER = 1 << 2,    /* /etc/group lists the name */
     LOCAL_SYSTEM = 1 << 3,    /* the user has a uid outside the range for people */
     LOCAL_SUPERUSER = 1 << 4, /* the user has uid 0 */
+    LOCAL_CAPITALS = 1 << 5,  /* an entry spells the name with capitals */
 };
 
 /* Reads the files again if they changed. Returns 1 if they did. */

@@ -241,3 +241,17 @@ def test_a_member_of_a_fleet_closes_its_own_entry_and_spares_a_namesake(etcd):
             fleet.settle()
             assert not passes(host, "lena", "authenticate", OLD_PASSWORD)
             assert not passes(host, "lena", "acct_mgmt") and passes(host, "lars", "acct_mgmt")
+
+
+def test_doctor_takes_no_closed_account_for_the_emergency_account(host):
+    run("passwd", "--lock", "root")
+    host.add_local_user("edda", "--uid", "4009", "--groups", "sudo")
+
+    def level():
+        findings = host.daemon.ctl_json("doctor", status=None)["findings"]
+        return [finding["level"] for finding in findings if finding["check"] == "emergency"]
+
+    assert level() == ["ok"]
+    host.daemon.ctl("import", "passwd")
+    host.daemon.ctl("user", "delete", "edda")
+    assert level() == ["warning"]

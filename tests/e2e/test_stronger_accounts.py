@@ -184,3 +184,50 @@ def test_a_tenants_admin_shields_nobody_from_being_closed(host):
     assert_refused([daemon.http("PATCH", "/v1/users/bob", {"disabled": False}, token=token)],
                    "escalation", "in tenant acme")
     daemon.http("DELETE", "/v1/users/bob", token=token, status=200)
+
+
+@pytest.mark.parametrize("command, name", [("useradd --badname Rescue", "rescue"),
+                                           ("groupadd DevOps", "devops")])
+def test_a_local_name_is_taken_in_any_case_as_sudo_reads_it(host, command, name):
+    token = add_desk(host.daemon)
+    run(*command.split())
+    for kind in "users", "groups":
+        reply = host.daemon.http("POST", f"/v1/{kind}", {"name": name}, token=token, status=409)
+        assert "is taken in /etc/" in reply.json["detail"]
+    refusal = host.daemon.ctl("import", "csv", "-", input=f"name\n{name}\n", status=None)
+    assert refusal.returncode and "is taken in /etc/" in refusal.stderr
+
+
+def test_a_local_account_with_capitals_is_not_half_imported(host):
+    daemon, token = host.daemon, add_desk(host.daemon)
+    host.add_local_user("Lena", "--badname", "--uid", "4001", "--groups", "sudo")
+    assert "'Lena' has capitals" in daemon.ctl("import", "passwd").stderr
+    daemon.http("GET", "/v1/users/lena", status=404)
+
+    daemon.ctl("import", "passwd", "--allow-local", "lena")
+    assert_refused(takeovers(daemon, token, "lena"), "escalation", "rbac/sudo:run")
+    assert "with capitals" in daemon.ctl("doctor", status=None).stdout
+    for verb in "disable", "delete":
+        assert "Lena, which can still log in" in daemon.ctl("user", verb, "lena").stderr
+
+
+@pytest.mark.parametrize("folder, flags, link", [
+    ("/data", "-m 1777", "/data/home"), ("/home/shared", "-m 2775 -g users", "/home/shared/x"),
+    ("/home/lent", "-o dan", "/home/lent/x")])
+def test_no_home_is_made_through_a_folder_that_others_can_change(host, folder, flags, link):
+    token, prize = add_desk(host.daemon), Path("/etc/systemd/system/cron.service.d")
+    run("sh", "-c", f"install -d {flags} {folder} && gpasswd --add dan users")
+    host.ssh("dan", f"ln -s {prize.parent} {link}", password=PASSWORD)
+    host.daemon.http("PATCH", "/v1/users/dan", {"home": f"{link}/{prize.name}"}, token=token,
+                     status=200)
+    assert host.ssh("dan", "echo ${RBAC_TOKEN:+token}", password=PASSWORD).stdout == "token\n"
+    assert not prize.exists()
+    assert f"lies in {folder}," in host.daemon.ctl("doctor", status=None).stdout
+
+
+def test_doctor_names_an_unprotected_administrator_of_a_local_group(host):
+    host.daemon.add_user("bob")
+    run("gpasswd", "--administrators", "bob", "sudo")
+    assert "lets bob add members to sudo" in host.daemon.ctl("doctor", status=None).stdout
+    host.daemon.ctl("user", "set", "bob", "--protected")
+    assert "/etc/gshadow" not in host.daemon.ctl("doctor", status=None).stdout

@@ -20,8 +20,8 @@ static const struct {
     uint32_t gid;
     const char *member;
 } etc_group[] = {
-    {"sudo", 27, "sam"},      {"disk", 6, "dirk"},     {"users", 100, "ursula"},
-    {"docker", 1500, "dora"}, {"chess", 1600, "chad"},
+    {"sudo", 27, "sam"},     {"disk", 6, "dirk"},      {"users", 100, "ursula"},
+    {"audio", 29, "ursula"}, {"docker", 1500, "dora"}, {"chess", 1600, "chad"},
 };
 
 static const struct {

@@ -188,7 +188,7 @@ static const struct guard_case local_privilege[] = {
     {"if it is held for good", MANAGER_FOR_AN_HOUR "user sam", TAKE_OVER("sam"),
      STRONGER("sam", "for a limited time")},
     {"of any system group", HELP_DESK "user dirk", TAKE_OVER("dirk"), SUDO("dirk")},
-    {"but users", HELP_DESK "user ursula", TAKE_OVER("ursula"), ALLOWED},
+    {"but users and audio", HELP_DESK "user ursula", TAKE_OVER("ursula"), ALLOWED},
     {"of docker, with an ordinary gid", HELP_DESK "user dora", TAKE_OVER("dora"), SUDO("dora")},
     {"of an ordinary group", HELP_DESK "user chad", TAKE_OVER("chad"), ALLOWED},
     {"a system gid as the primary one", HELP_DESK "user bob gid=42", TAKE_OVER("bob"), SUDO("bob")},

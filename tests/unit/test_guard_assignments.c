@@ -136,6 +136,13 @@ static const struct guard_case denied_admins[] = {
      SHELL_CLERK "assignment ann reader; rule deny role:reader login:* host/db; assignment bob "
                  "reader until=+1m",
      GIVE_SHELL, NO_SHELL},
+    {"unless he also has that role for good",
+     SHELL_CLERK "assignment ann reader; rule deny role:reader login:* host/db; assignment bob "
+                 "reader until=+1m; user bob groups=ops; assignment group:ops reader",
+     GIVE_SHELL, ALLOWED},
+    {"a deny on a role that she is only eligible for does not bind her",
+     SHELL_CLERK "assignment ann reader eligible; rule deny role:reader login:* host/db",
+     GIVE_SHELL, ALLOWED},
 };
 
 static const struct guard_case terms[] = {

@@ -154,6 +154,9 @@ static const struct guard_case super_admins[] = {
     {"one for an hour keeps his other logins",
      MANAGER_OF_ACME "assignment bob shell tenant=acme; assignment bob super_admin until=+1h",
      "rule deny everyone login:* tenant=acme", TAKES("login:* in tenant acme")},
+    {"but what he has only as super_admin is the tenant's to deny",
+     MANAGER_OF_ACME "assignment bob super_admin until=+1h",
+     "rule deny everyone login:* tenant=acme resource=host/db", ALLOWED},
 };
 
 #define LAB_IS_BOBS BOB_IS_LOCAL "rule allow bob resource=site/lab;"

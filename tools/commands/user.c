@@ -149,6 +149,8 @@ static int set_disabled(const struct invocation *invocation, bool disabled, stru
         return r;
     print_result(user, "%s user %s%s.", disabled ? "Disabled" : "Enabled", name,
                  local ? " on this host only" : "");
+    if (disabled)
+        local_spellings_print(name);
     if (!disabled && json_flag(user, "upstream_disabled"))
         print_note("%s is still disabled by their directory; enable them there.", name);
     return 0;

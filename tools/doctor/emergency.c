@@ -13,6 +13,7 @@
 #include "tools/doctor/pam_stack.h"
 #include "tools/doctor/program.h"
 #include "tools/doctor/sshd_config.h"
+#include "tools/local_account.h"
 
 #define SHORTEST_HASH 13
 #define SECONDS_A_DAY 86400
@@ -198,12 +199,13 @@ static char *find_account(FILE *passwd, FILE *shadow, const struct nss_map *ours
     CLEANUP(sshd_config_free) struct sshd_config sshd = {0};
     struct passwd storage, *entry;
     struct nss_entry imported;
+    json_auto_t *closed = local_users_taken_over(daemon_settings.state_dir);
     char strings[16384];
 
     sshd_config_read(&sshd);
     while (fgetpwent_r(passwd, &storage, strings, sizeof(strings), &entry) == 0)
         if ((!ours || nss_map_find_name(ours, NSS_USER, entry->pw_name, &imported) < 0) &&
-            can_become_root(entry, shadow, &sshd))
+            !json_object_get(closed, entry->pw_name) && can_become_root(entry, shadow, &sshd))
             return xstrdup(entry->pw_name);
     return NULL;
 }

@@ -1,13 +1,15 @@
 #include "tools/doctor/stored_accounts.h"
 
+#include <gshadow.h>
 #include <sys/stat.h>
 
+#include "common/file.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
+#include "lib/folders.h"
 #include "tools/api.h"
 
 #define MAX_FOLDERS_NAMED 100
-#define NOBODY 65534 /* as which NFS shows an owner that it cannot map */
 
 static char *move_home_fix(const char *name)
 {
@@ -68,12 +70,41 @@ static void report_faults(struct examination *exam, const json_t *reply)
                       "there are %lld more faults like these", unnamed);
 }
 
+static void examine_group_admin(struct examination *exam, const char *name, const char *group)
+{
+    CLEANUP(freep) char *path = api_path("/v1/users/{}", name);
+    const struct api_request request = {.path = path, .anonymous = true};
+    json_auto_t *user = NULL;
+    struct error ignored;
+
+    if (api_send(&request, &user, &ignored) < 0 || json_flag(user, "protected"))
+        return;
+
+    CLEANUP(freep) char *word = shell_word(name);
+    CLEANUP(freep) char *fix = xasprintf("rbacctl user set %s --protected", word);
+    found_warning(exam, fix,
+                  "/etc/gshadow lets %s add members to %s, and an admin who sets that user's "
+                  "password could do the same",
+                  name, group);
+}
+
+/* The daemon cannot read /etc/gshadow, so the guard does not know who may join sudo by gpasswd. */
+static void examine_group_admins(struct examination *exam)
+{
+    CLEANUP(fclosep) FILE *file = fopen("/etc/gshadow", "re");
+
+    for (const struct sgrp *group; file && (group = fgetsgent(file));)
+        for (char **admin = group->sg_adm; admin && *admin; admin++)
+            examine_group_admin(exam, *admin, group->sg_namp);
+}
+
 void examine_stored_accounts(struct examination *exam)
 {
     const struct api_request request = {.path = "/v1/account-faults", .anonymous = geteuid() == 0};
     json_auto_t *reply = NULL;
     struct error error;
 
+    examine_group_admins(exam);
     int r = api_send(&request, &reply, &error);
     if (r >= 0)
         report_faults(exam, reply);
@@ -88,38 +119,19 @@ void examine_stored_accounts(struct examination *exam)
                        "are shown faults in the stored accounts");
 }
 
-static bool is_a_persons(const struct stat *status)
-{
-    return status->st_uid != 0 && status->st_uid != NOBODY;
-}
-
-/* The first folder above a home in which somebody besides root can put a link. To be freed. */
-static char *find_open_parent(const char *home)
-{
-    for (const char *slash = home; (slash = strchr(slash + 1, '/')) && slash[1];) {
-        CLEANUP(freep) char *parent = xstrndup(home, (size_t)(slash - home));
-        struct stat status;
-
-        if (stat(parent, &status) < 0)
-            break;
-        if (is_a_persons(&status) || status.st_mode & S_IWOTH)
-            return TAKE(parent);
-    }
-    return NULL;
-}
-
 static bool examine_home(struct examination *exam, const char *name, uint32_t uid, const char *home)
 {
-    CLEANUP(freep) char *parent = find_open_parent(home), *fix = NULL;
+    CLEANUP(freep) char *fix = NULL;
+    char parent[PATH_MAX];
     struct stat status;
 
-    if (parent) {
+    if (find_open_parent(home, parent)) {
         fix = move_home_fix(name);
         found_warning(exam, fix,
                       "the home of %s, %s, lies in %s, which others than root can change; "
-                      "pam_mkhomedir would follow their links",
+                      "they can replace it, and a login does not make it",
                       name, home, parent);
-    } else if (lstat(home, &status) == 0 && is_a_persons(&status) && status.st_uid != uid) {
+    } else if (lstat(home, &status) == 0 && is_owned_by_a_person(&status) && status.st_uid != uid) {
         fix = xasprintf("move that folder away, or run `rbacctl user set %s --home FOLDER`", name);
         found_warning(exam, fix, "the home of %s, %s, belongs to the uid %u, and not to %u", name,
                       home, status.st_uid, uid);

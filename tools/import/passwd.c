@@ -144,6 +144,12 @@ static void read_accounts(struct plan *plan, struct source passwd, struct accoun
         const char *other = json_text(namesake ?: user_with_uid(accounts, uid), "name");
         if (is_system_id(uid)) {
             plan->system_accounts++;
+        } else if (plan->own_users && text_has_capitals(name) && !plan_allows(plan, name)) {
+            /* Our names are lower case, so `Lena` would go on logging in beside our `lena`. */
+            entry_note(&entries,
+                       "'%.100s' has capitals, so it is not imported and stays a local account; "
+                       "give it a lower-case name with 'usermod --login' first",
+                       name);
         } else if (other) {
             entry_fault(&entries, "'%.100s' has the same %s as '%.100s' on line %lld", name,
                         namesake ? "name" : "uid", other,
