@@ -34,7 +34,27 @@ librbacctl_a_SOURCES += \
 	tools/doctor/pam_stack.c tools/doctor/pam_stack.h \
 	tools/doctor/sshd.c
 
-manualdir = $(docdir)
-manual_DATA = $(wildcard $(addprefix $(srcdir)/,README.md docs/*.md docs/*.svg docs/*.yaml))
-EXTRA_DIST += $(manual_DATA) debian scripts .ci .clang-format .clang-tidy .flake8 pytest.ini \
-	tests/bench tests/e2e tests/fuzz tests/package
+# The admin's own settings outlive both an upgrade and a removal.
+EXTRA_DIST += etc/authd.conf
+settings_file = $(DESTDIR)$(sysconfdir)/rbac/authd.conf
+install-data-local:
+	$(MKDIR_P) $(DESTDIR)$(sysconfdir)/rbac
+	test -e $(settings_file) || $(INSTALL_DATA) $(srcdir)/etc/authd.conf $(settings_file)
+uninstall-local:
+	! cmp -s $(srcdir)/etc/authd.conf $(settings_file) || rm $(settings_file)
+
+bashcompletiondir = $(datadir)/bash-completion/completions
+bashcompletion_DATA = etc/bash-completion/rbacctl
+EXTRA_DIST += etc/bash-completion/rbacctl.bash
+CLEANFILES += etc/bash-completion/rbacctl
+
+etc/bash-completion/rbacctl: etc/bash-completion/rbacctl.bash
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && cp $< $@
+
+policyexamplesdir = $(docdir)/examples/policies
+dist_policyexamples_DATA = \
+	etc/examples/admin-user.yaml \
+	etc/examples/http-routes.yaml \
+	etc/examples/multi-tenant.yaml \
+	etc/examples/scoped-resources.yaml \
+	etc/examples/three-tier.yaml

@@ -1,3 +1,23 @@
+# What a unit test links unless it names its own _LDADD.
+LDADD = libauthd.a librbacctl.a libbridge.a $(common_libs) \
+	$(AUTHD_LIBS) $(RBACCTL_LIBS) $(BRIDGE_LIBS) $(CMOCKA_LIBS)
+TESTS = $(check_PROGRAMS)
+
+check_PROGRAMS = tests/unit/test_credentials tests/unit/test_fleet tests/unit/test_model \
+	tests/unit/test_text
+
+check_PROGRAMS += tests/unit/test_audit_log tests/unit/test_formats tests/unit/test_store
+tests_unit_test_audit_log_SOURCES = tests/unit/test_audit_log.c tests/unit/scratch_store.h
+tests_unit_test_formats_SOURCES = tests/unit/test_formats.c tests/unit/frozen_fleet.h \
+	tests/unit/frozen_schema.h
+tests_unit_test_store_SOURCES = tests/unit/test_store.c tests/unit/scratch_store.h
+
+check_PROGRAMS += tests/unit/test_nss_map
+tests_unit_test_nss_map_SOURCES = \
+	tests/unit/sample_map.c tests/unit/sample_map.h \
+	tests/unit/test_nss_map.c
+tests_unit_test_nss_map_LDADD = libnssmodule.la $(LDADD)
+
 test_world = tests/unit/world.c tests/unit/world.h
 
 check_PROGRAMS += tests/unit/test_evaluator tests/unit/test_evaluator_parts
@@ -32,4 +52,5 @@ tests_unit_test_guard_rules_LDFLAGS = $(guard_cases_flags)
 tests_unit_test_guard_services_SOURCES = tests/unit/test_guard_services.c $(guard_cases)
 tests_unit_test_guard_services_LDFLAGS = $(guard_cases_flags)
 
-EXTRA_DIST += tests/mutation
+EXTRA_DIST += tests/bench tests/conformance tests/e2e tests/fuzz tests/mutation tests/package \
+	tests/unit/unit.h

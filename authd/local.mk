@@ -1,0 +1,215 @@
+noinst_LIBRARIES += libauthd.a
+libauthd_a_SOURCES = \
+	authd/state_dir.c authd/state_dir.h \
+	authd/trim.c authd/trim.h \
+	authd/audit/chain.c authd/audit/chain.h \
+	authd/audit/event.h \
+	authd/audit/flood.c authd/audit/flood.h \
+	authd/audit/line.c authd/audit/line.h \
+	authd/audit/mirror.c authd/audit/mirror.h \
+	authd/audit/recorder.c authd/audit/recorder.h \
+	authd/audit/retention.c authd/audit/retention.h \
+	authd/audit/search.c authd/audit/search.h \
+	authd/audit/verify.c authd/audit/verify.h \
+	authd/backup/archive.c authd/backup/archive.h \
+	authd/backup/consistency.c authd/backup/consistency.h \
+	authd/backup/contents.c authd/backup/contents.h \
+	authd/backup/offline.c \
+	authd/backup/online.c \
+	authd/backup/restore.h \
+	authd/credentials/ageing.c authd/credentials/ageing.h \
+	authd/credentials/argon2_hash.c authd/credentials/argon2_hash.h \
+	authd/credentials/hash_cost.c authd/credentials/hash_cost.h \
+	authd/credentials/hashers.c authd/credentials/hashers.h \
+	authd/credentials/password.c authd/credentials/password.h \
+	authd/credentials/quality.c authd/credentials/quality.h \
+	authd/credentials/seal.c authd/credentials/seal.h \
+	authd/credentials/secrets.c authd/credentials/secrets.h \
+	authd/credentials/source.c authd/credentials/source.h \
+	authd/credentials/ssh_key.c authd/credentials/ssh_key.h \
+	authd/credentials/throttle.c authd/credentials/throttle.h \
+	authd/credentials/totp.c authd/credentials/totp.h \
+	authd/fleet/apply.c \
+	authd/fleet/batch.c authd/fleet/batch.h \
+	authd/fleet/bell.c authd/fleet/bell.h \
+	authd/fleet/chain.c authd/fleet/chain.h \
+	authd/fleet/commit.c authd/fleet/commit.h \
+	authd/fleet/crypto.c authd/fleet/crypto.h \
+	authd/fleet/enrolment.c authd/fleet/enrolment.h \
+	authd/fleet/envelope.c authd/fleet/envelope.h \
+	authd/fleet/etcd.c authd/fleet/etcd.h \
+	authd/fleet/fleet.c authd/fleet/fleet.h \
+	authd/fleet/formats.c authd/fleet/formats.h \
+	authd/fleet/forward.c authd/fleet/forward.h \
+	authd/fleet/health.c authd/fleet/health.h \
+	authd/fleet/lifecycle.c authd/fleet/lifecycle.h \
+	authd/fleet/mail.c authd/fleet/mail.h \
+	authd/fleet/membership.c authd/fleet/membership.h \
+	authd/fleet/overlay.c authd/fleet/overlay.h \
+	authd/fleet/parts.c authd/fleet/parts.h \
+	authd/fleet/paths.c authd/fleet/paths.h \
+	authd/fleet/payload.c authd/fleet/payload.h \
+	authd/fleet/reports.c authd/fleet/reports.h \
+	authd/fleet/roster.c authd/fleet/roster.h \
+	authd/fleet/serve.c authd/fleet/serve.h \
+	authd/fleet/snapshot.c authd/fleet/snapshot.h \
+	authd/fleet/threads.c authd/fleet/threads.h \
+	authd/fleet/ticket.c authd/fleet/ticket.h \
+	authd/fleet/trust.c authd/fleet/trust.h \
+	authd/model/draft.c authd/model/draft.h \
+	authd/model/format.c authd/model/format.h \
+	authd/model/layout.h \
+	authd/model/model.c authd/model/model.h \
+	authd/model/prefetch.c authd/model/prefetch.h \
+	authd/model/record.c \
+	authd/model/record_codec.c \
+	authd/model/record_from_json.c \
+	authd/model/record_to_json.c \
+	authd/model/records.h \
+	authd/model/schema.c authd/model/schema.h \
+	authd/model/subject.c \
+	authd/model/symbol_set.c authd/model/symbol_set.h \
+	authd/model/symbols.c authd/model/symbols.h \
+	authd/nss/compare.c \
+	authd/nss/image.c authd/nss/image.h \
+	authd/nss/publish.c authd/nss/publish.h \
+	authd/nss/roster.c authd/nss/roster.h \
+	authd/operations/account_change.c authd/operations/account_change.h \
+	authd/operations/account_faults.c \
+	authd/operations/api_keys.c \
+	authd/operations/ask.c \
+	authd/operations/attempt.c authd/operations/attempt.h \
+	authd/operations/audit.c \
+	authd/operations/authentication_report.c \
+	authd/operations/authzen.c \
+	authd/operations/backup.c \
+	authd/operations/bridge.c \
+	authd/operations/call.c authd/operations/call.h \
+	authd/operations/check.c \
+	authd/operations/credential_upkeep.c authd/operations/credential_upkeep.h \
+	authd/operations/dispatch.c authd/operations/dispatch.h \
+	authd/operations/elevate.c \
+	authd/operations/fleet.c \
+	authd/operations/forward_auth.c \
+	authd/operations/import.c \
+	authd/operations/import_origin.c authd/operations/import_origin.h \
+	authd/operations/init.c \
+	authd/operations/me.c \
+	authd/operations/members.c \
+	authd/operations/oidc.c \
+	authd/operations/pam_account.c \
+	authd/operations/pam_authenticate.c \
+	authd/operations/pam_password.c \
+	authd/operations/pam_request.c authd/operations/pam_request.h \
+	authd/operations/pam_session.c \
+	authd/operations/password_change.c authd/operations/password_change.h \
+	authd/operations/passwords.c \
+	authd/operations/permissions_register.c \
+	authd/operations/policy_apply.c \
+	authd/operations/policy_document.c authd/operations/policy_document.h \
+	authd/operations/policy_export.c \
+	authd/operations/record_read.c \
+	authd/operations/record_view.c \
+	authd/operations/record_write.c \
+	authd/operations/records.h \
+	authd/operations/register.c \
+	authd/operations/sessions.c \
+	authd/operations/sign_in.c authd/operations/sign_in.h \
+	authd/operations/signing_keys.c \
+	authd/operations/ssh_keys.c \
+	authd/operations/status.c authd/operations/status.h \
+	authd/operations/table.c authd/operations/table.def authd/operations/table.h \
+	authd/operations/token_checks.c \
+	authd/operations/token_reply.c \
+	authd/operations/totp_enrollment.c \
+	authd/operations/upstream.c \
+	authd/operations/who_can.c \
+	authd/operations/table/audit.def \
+	authd/operations/table/auth.def \
+	authd/operations/table/core.def \
+	authd/operations/table/fleet.def \
+	authd/operations/table/import.def \
+	authd/operations/table/policy.def \
+	authd/operations/table/upstream.def \
+	authd/policy/barred.c authd/policy/barred.h \
+	authd/policy/evaluate.c authd/policy/evaluate.h \
+	authd/policy/explain.c authd/policy/explain.h \
+	authd/policy/guard.c authd/policy/guard.h \
+	authd/policy/guard_structure.c authd/policy/guard_structure.h \
+	authd/policy/holdings.c authd/policy/holdings.h \
+	authd/policy/local_privilege.c authd/policy/local_privilege.h \
+	authd/policy/lockout.c authd/policy/lockout.h \
+	authd/policy/matches.c authd/policy/matches.h \
+	authd/policy/namespaces.h \
+	authd/policy/patterns.c authd/policy/patterns.h \
+	authd/policy/privileges.c authd/policy/privileges.h \
+	authd/policy/requirements.c authd/policy/requirements.h \
+	authd/policy/routes.c authd/policy/routes.h \
+	authd/policy/uri.c authd/policy/uri.h \
+	authd/store/deadline.h \
+	authd/store/entries.c \
+	authd/store/environment.c authd/store/environment.h \
+	authd/store/format.c \
+	authd/store/migrate.c authd/store/migrate.h \
+	authd/store/store.c authd/store/store.h \
+	authd/store/vet.c \
+	authd/tokens/api_key.c authd/tokens/api_key.h \
+	authd/tokens/bearer.c authd/tokens/bearer.h \
+	authd/tokens/claims.c authd/tokens/claims.h \
+	authd/tokens/host_write.c authd/tokens/host_write.h \
+	authd/tokens/housekeeping.c \
+	authd/tokens/issue.c authd/tokens/issue.h \
+	authd/tokens/key_material.c authd/tokens/key_material.h \
+	authd/tokens/keys.c authd/tokens/keys.h \
+	authd/tokens/open_mode.c authd/tokens/open_mode.h \
+	authd/tokens/revoke.c authd/tokens/revoke.h \
+	authd/tokens/session.c authd/tokens/session.h \
+	authd/tokens/unsaved_ends.c authd/tokens/unsaved_ends.h \
+	authd/transport/connections.c authd/transport/connections.h \
+	authd/transport/frames.c authd/transport/frames.h \
+	authd/transport/http.c authd/transport/http.h \
+	authd/transport/http_arguments.c \
+	authd/transport/http_response.c \
+	authd/transport/listeners.c \
+	authd/transport/native.c \
+	authd/transport/transport.h \
+	authd/upstream/account.c authd/upstream/account.h \
+	authd/upstream/flows.c authd/upstream/flows.h \
+	authd/upstream/identity.h \
+	authd/upstream/ldap_entry.c authd/upstream/ldap_entry.h \
+	authd/upstream/ldap_merge.c authd/upstream/ldap_merge.h \
+	authd/upstream/ldap_password.c \
+	authd/upstream/ldap_sync.c authd/upstream/ldap_sync.h \
+	authd/upstream/offline.c authd/upstream/offline.h \
+	authd/upstream/oidc_account.c authd/upstream/oidc_account.h \
+	authd/upstream/oidc_device.c authd/upstream/oidc_device.h \
+	authd/upstream/relay.c authd/upstream/relay.h \
+	authd/upstream/rights.c authd/upstream/rights.h \
+	authd/upstream/sign_in.h \
+	authd/upstream/upstream.c authd/upstream/upstream.h \
+	authd/write/accounts.c \
+	authd/write/allowance.c \
+	authd/write/cascade.c \
+	authd/write/edit.c \
+	authd/write/graphs.c \
+	authd/write/home_index.c authd/write/home_index.h \
+	authd/write/homes.c authd/write/homes.h \
+	authd/write/identities.c authd/write/identities.h \
+	authd/write/layout.h \
+	authd/write/local_accounts.c authd/write/local_accounts.h \
+	authd/write/prepare.c \
+	authd/write/records_table.c authd/write/records_table.h \
+	authd/write/references.c \
+	authd/write/replication.h \
+	authd/write/reserved_names.c authd/write/reserved_names.h \
+	authd/write/role_groups.c \
+	authd/write/takeovers.c authd/write/takeovers.h \
+	authd/write/validate.c \
+	authd/write/write.h \
+	authd/write/writer.c
+
+authd_libs = libauthd.a $(common_libs) $(AUTHD_LIBS)
+
+sbin_PROGRAMS += rbac-authd
+rbac_authd_SOURCES = authd/main.c
+rbac_authd_LDADD = $(authd_libs) libwire.la
