@@ -1,7 +1,6 @@
 noinst_LIBRARIES += libauthd.a
 libauthd_a_SOURCES = \
 	authd/state_dir.c authd/state_dir.h \
-	authd/trim.c authd/trim.h \
 	authd/audit/chain.c authd/audit/chain.h \
 	authd/audit/event.h \
 	authd/audit/flood.c authd/audit/flood.h \
@@ -17,6 +16,9 @@ libauthd_a_SOURCES = \
 	authd/backup/offline.c \
 	authd/backup/online.c \
 	authd/backup/restore.h \
+	authd/base/deadline.h \
+	authd/base/secrets.c authd/base/secrets.h \
+	authd/base/trim.c authd/base/trim.h \
 	authd/credentials/ageing.c authd/credentials/ageing.h \
 	authd/credentials/argon2_hash.c authd/credentials/argon2_hash.h \
 	authd/credentials/hash_cost.c authd/credentials/hash_cost.h \
@@ -24,11 +26,18 @@ libauthd_a_SOURCES = \
 	authd/credentials/password.c authd/credentials/password.h \
 	authd/credentials/quality.c authd/credentials/quality.h \
 	authd/credentials/seal.c authd/credentials/seal.h \
-	authd/credentials/secrets.c authd/credentials/secrets.h \
 	authd/credentials/source.c authd/credentials/source.h \
 	authd/credentials/ssh_key.c authd/credentials/ssh_key.h \
 	authd/credentials/throttle.c authd/credentials/throttle.h \
 	authd/credentials/totp.c authd/credentials/totp.h \
+	authd/decide/barred.c authd/decide/barred.h \
+	authd/decide/evaluate.c authd/decide/evaluate.h \
+	authd/decide/explain.c authd/decide/explain.h \
+	authd/decide/holdings.c authd/decide/holdings.h \
+	authd/decide/matches.c authd/decide/matches.h \
+	authd/decide/namespaces.h \
+	authd/decide/routes.c authd/decide/routes.h \
+	authd/decide/uri.c authd/decide/uri.h \
 	authd/fleet/apply.c \
 	authd/fleet/batch.c authd/fleet/batch.h \
 	authd/fleet/bell.c authd/fleet/bell.h \
@@ -56,6 +65,16 @@ libauthd_a_SOURCES = \
 	authd/fleet/threads.c authd/fleet/threads.h \
 	authd/fleet/ticket.c authd/fleet/ticket.h \
 	authd/fleet/trust.c authd/fleet/trust.h \
+	authd/guard/guard.c authd/guard/guard.h \
+	authd/guard/local_privilege.c authd/guard/local_privilege.h \
+	authd/guard/lockout.c authd/guard/lockout.h \
+	authd/guard/patterns.c authd/guard/patterns.h \
+	authd/guard/privileges.c authd/guard/privileges.h \
+	authd/guard/requirements.c authd/guard/requirements.h \
+	authd/guard/structure.c authd/guard/structure.h \
+	authd/jobs/queue.c authd/jobs/queue.h \
+	authd/local/accounts.c authd/local/accounts.h \
+	authd/local/reserved_names.c authd/local/reserved_names.h \
 	authd/model/draft.c authd/model/draft.h \
 	authd/model/format.c authd/model/format.h \
 	authd/model/layout.h \
@@ -131,22 +150,6 @@ libauthd_a_SOURCES = \
 	authd/operations/table/import.def \
 	authd/operations/table/policy.def \
 	authd/operations/table/upstream.def \
-	authd/policy/barred.c authd/policy/barred.h \
-	authd/policy/evaluate.c authd/policy/evaluate.h \
-	authd/policy/explain.c authd/policy/explain.h \
-	authd/policy/guard.c authd/policy/guard.h \
-	authd/policy/guard_structure.c authd/policy/guard_structure.h \
-	authd/policy/holdings.c authd/policy/holdings.h \
-	authd/policy/local_privilege.c authd/policy/local_privilege.h \
-	authd/policy/lockout.c authd/policy/lockout.h \
-	authd/policy/matches.c authd/policy/matches.h \
-	authd/policy/namespaces.h \
-	authd/policy/patterns.c authd/policy/patterns.h \
-	authd/policy/privileges.c authd/policy/privileges.h \
-	authd/policy/requirements.c authd/policy/requirements.h \
-	authd/policy/routes.c authd/policy/routes.h \
-	authd/policy/uri.c authd/policy/uri.h \
-	authd/store/deadline.h \
 	authd/store/entries.c \
 	authd/store/environment.c authd/store/environment.h \
 	authd/store/format.c \
@@ -183,7 +186,6 @@ libauthd_a_SOURCES = \
 	authd/upstream/offline.c authd/upstream/offline.h \
 	authd/upstream/oidc_account.c authd/upstream/oidc_account.h \
 	authd/upstream/oidc_device.c authd/upstream/oidc_device.h \
-	authd/upstream/relay.c authd/upstream/relay.h \
 	authd/upstream/rights.c authd/upstream/rights.h \
 	authd/upstream/sign_in.h \
 	authd/upstream/upstream.c authd/upstream/upstream.h \
@@ -196,12 +198,10 @@ libauthd_a_SOURCES = \
 	authd/write/homes.c authd/write/homes.h \
 	authd/write/identities.c authd/write/identities.h \
 	authd/write/layout.h \
-	authd/write/local_accounts.c authd/write/local_accounts.h \
 	authd/write/prepare.c \
 	authd/write/records_table.c authd/write/records_table.h \
 	authd/write/references.c \
 	authd/write/replication.h \
-	authd/write/reserved_names.c authd/write/reserved_names.h \
 	authd/write/role_groups.c \
 	authd/write/takeovers.c authd/write/takeovers.h \
 	authd/write/validate.c \

@@ -6,12 +6,12 @@
 #include <systemd/sd-daemon.h>
 
 #include "authd/backup/restore.h"
+#include "authd/base/trim.h"
 #include "authd/fleet/fleet.h"
 #include "authd/operations/status.h"
 #include "authd/state_dir.h"
 #include "authd/transport/connections.h"
 #include "authd/transport/transport.h"
-#include "authd/trim.h"
 #include "authd/upstream/upstream.h"
 #include "authd/write/takeovers.h"
 #include "common/log.h"

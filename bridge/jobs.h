@@ -1,4 +1,4 @@
-/* The bridge's end of the relay (authd/upstream/relay.h): fetches jobs and answers them. */
+/* The bridge's end of the relay (authd/jobs/queue.h): fetches jobs and answers them. */
 #pragma once
 
 #include "common/json.h"

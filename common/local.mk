@@ -3,7 +3,6 @@ libcommon_a_SOURCES = \
 	common/claims.c common/claims.h \
 	common/error.c common/error.h \
 	common/file.c common/file.h \
-	common/hash.h \
 	common/json.c common/json.h \
 	common/json_append.c \
 	common/log.c common/log.h \

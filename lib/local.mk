@@ -1,7 +1,7 @@
 # librbac and the two modules are loaded into other people's programs, and link nothing but libc and
 # libpam. Their workings are archives of their own, for the tests and the fuzzers.
 noinst_LTLIBRARIES += libwire.la libnssmap.la libclient.la
-libwire_la_SOURCES = lib/cleanup.h lib/verdict.h lib/wire.c lib/wire.h
+libwire_la_SOURCES = lib/cleanup.h lib/hash.h lib/verdict.h lib/wire.c lib/wire.h
 libnssmap_la_SOURCES = lib/nss_map.c lib/nss_map.h
 libnssmap_la_CPPFLAGS = $(AM_CPPFLAGS)
 libclient_la_SOURCES = \

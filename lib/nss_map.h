@@ -15,7 +15,7 @@
 #include <stdint.h>
 #include <sys/stat.h>
 
-#include "common/hash.h"
+#include "lib/hash.h"
 
 #define NSS_MAP_NAME "nss.map"
 #define NSS_MAP_MAGIC "rbac-nss"

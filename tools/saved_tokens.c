@@ -4,8 +4,8 @@
 #include <sys/stat.h>
 
 #include "common/file.h"
-#include "common/hash.h"
 #include "common/timestamp.h"
+#include "lib/hash.h"
 #include "tools/command.h"
 #include "tools/identity.h"
 

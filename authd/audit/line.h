@@ -10,7 +10,7 @@
 #pragma once
 
 #include "authd/audit/event.h"
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 
 #define HASH_DIGITS DIGEST_LENGTH
 /* So that no text can act on a terminal that shows the journal or an export. */

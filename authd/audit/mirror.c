@@ -7,7 +7,7 @@
 #include <systemd/sd-journal.h>
 
 #include "authd/audit/chain.h"
-#include "authd/store/deadline.h"
+#include "authd/base/deadline.h"
 #include "common/process.h"
 #include "common/settings/audit.h"
 #include "common/text.h"

@@ -8,7 +8,7 @@
 #include "authd/audit/flood.h"
 #include "authd/audit/mirror.h"
 #include "authd/audit/retention.h"
-#include "authd/store/deadline.h"
+#include "authd/base/deadline.h"
 #include "common/log.h"
 #include "common/process.h"
 #include "common/settings/audit.h"

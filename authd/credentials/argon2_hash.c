@@ -3,8 +3,8 @@
 #include <sys/mman.h>
 #include <sys/param.h>
 
+#include "authd/base/secrets.h"
 #include "authd/credentials/hashers.h"
-#include "authd/credentials/secrets.h"
 #include "common/settings/auth.h"
 #include "common/text.h"
 

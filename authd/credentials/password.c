@@ -5,11 +5,11 @@
 #include <stdatomic.h>
 #include <sys/param.h>
 
+#include "authd/base/secrets.h"
 #include "authd/credentials/argon2_hash.h"
 #include "authd/credentials/hash_cost.h"
 #include "authd/credentials/hashers.h"
 #include "authd/credentials/quality.h"
-#include "authd/credentials/secrets.h"
 #include "common/file.h"
 #include "common/log.h"
 #include "common/names.h"

@@ -3,7 +3,7 @@
 #include <openssl/hmac.h>
 #include <pthread.h>
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "common/file.h"
 #include "common/text.h"
 

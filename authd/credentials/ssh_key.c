@@ -1,6 +1,6 @@
 #include "authd/credentials/ssh_key.h"
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "common/names.h"
 
 /* Every type of key is a run of counted strings (RFC 4251), of which the first names the type. */

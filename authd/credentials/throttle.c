@@ -4,13 +4,13 @@
 #include <sys/param.h>
 #include <time.h>
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "authd/credentials/source.h"
 #include "authd/store/store.h"
-#include "common/hash.h"
 #include "common/settings/auth.h"
 #include "common/text.h"
 #include "common/timestamp.h"
+#include "lib/hash.h"
 
 #define USER_TAG_LENGTH 16
 #define WAIT_SECONDS 20

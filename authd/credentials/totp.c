@@ -5,7 +5,7 @@
 #include <pthread.h>
 #include <stdio.h>
 
-#include "authd/policy/holdings.h"
+#include "authd/decide/holdings.h"
 #include "authd/store/store.h"
 #include "common/file.h"
 #include "common/settings/auth.h"

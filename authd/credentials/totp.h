@@ -1,7 +1,7 @@
 /* The second factor: RFC 6238 codes (SHA-1, 6 digits, 30 seconds), and recovery codes. */
 #pragma once
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "authd/model/model.h"
 
 #define RECOVERY_CODE_COUNT 10

@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "common/json.h"
 #include "common/memory.h"
 

@@ -1,7 +1,7 @@
 #include "authd/fleet/etcd.h"
 
-#include "authd/credentials/secrets.h"
-#include "authd/upstream/relay.h"
+#include "authd/base/secrets.h"
+#include "authd/jobs/queue.h"
 #include "common/settings/fleet.h"
 #include "common/text.h"
 #include "common/timestamp.h"

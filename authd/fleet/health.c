@@ -3,8 +3,8 @@
 #include <endian.h>
 #include <pthread.h>
 
+#include "authd/decide/barred.h"
 #include "authd/fleet/membership.h"
-#include "authd/policy/barred.h"
 #include "common/log.h"
 #include "common/settings/fleet.h"
 #include "common/text.h"

@@ -3,11 +3,11 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "authd/decide/barred.h"
+#include "authd/local/accounts.h"
 #include "authd/model/schema.h"
 #include "authd/model/symbol_set.h"
 #include "authd/nss/publish.h"
-#include "authd/policy/barred.h"
-#include "authd/write/local_accounts.h"
 #include "authd/write/replication.h"
 #include "common/log.h"
 #include "common/text.h"

@@ -1,6 +1,6 @@
 #include "authd/fleet/ticket.h"
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "common/text.h"
 
 #define FAMILY "rbac-ticket-"

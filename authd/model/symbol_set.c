@@ -1,6 +1,6 @@
 #include "authd/model/symbol_set.h"
 
-#include "common/hash.h"
+#include "lib/hash.h"
 
 symbol *symbol_set_slot(const struct symbol_set *set, symbol wanted)
 {

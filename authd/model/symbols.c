@@ -4,9 +4,9 @@
 #include <sys/mman.h>
 
 #include "common/file.h"
-#include "common/hash.h"
 #include "common/log.h"
 #include "common/memory.h"
+#include "lib/hash.h"
 
 #define MAX_SYMBOLS ((size_t)1 << 25)
 #define FIRST_SLOT_COUNT 1024

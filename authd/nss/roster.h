@@ -1,8 +1,8 @@
 /* The groups that NSS shows, role groups included, and which of them each user is in. */
 #pragma once
 
+#include "authd/decide/holdings.h"
 #include "authd/nss/publish.h"
-#include "authd/policy/holdings.h"
 
 struct membership {
     uint32_t group; /* an index into the roster's groups */

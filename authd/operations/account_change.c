@@ -1,8 +1,8 @@
 #include "authd/operations/account_change.h"
 
+#include "authd/decide/evaluate.h"
 #include "authd/fleet/forward.h"
-#include "authd/policy/evaluate.h"
-#include "authd/policy/guard.h"
+#include "authd/guard/guard.h"
 #include "authd/upstream/sign_in.h"
 #include "common/text.h"
 

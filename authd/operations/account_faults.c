@@ -3,10 +3,10 @@
  * it, or the settings and the local files have changed since. The write path's own checks judge.
  */
 #include "authd/credentials/hash_cost.h"
+#include "authd/local/accounts.h"
 #include "authd/operations/call.h"
 #include "authd/write/homes.h"
 #include "authd/write/identities.h"
-#include "authd/write/local_accounts.h"
 
 #define MAX_OF_EACH_REASON 100
 

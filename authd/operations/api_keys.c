@@ -1,7 +1,7 @@
 /* Making, rotating and revoking the API keys of services. */
 #include <sys/param.h>
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "authd/operations/records.h"
 #include "authd/tokens/api_key.h"
 #include "common/timestamp.h"

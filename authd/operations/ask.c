@@ -2,9 +2,9 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
+#include "authd/decide/evaluate.h"
 #include "authd/model/prefetch.h"
 #include "authd/operations/call.h"
-#include "authd/policy/evaluate.h"
 #include "common/settings/audit.h"
 #include "common/text.h"
 

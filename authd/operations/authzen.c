@@ -1,6 +1,6 @@
 /* OpenID AuthZEN 1.0. Members that mean nothing to us are ignored, as it demands. */
+#include "authd/decide/evaluate.h"
 #include "authd/operations/call.h"
-#include "authd/policy/evaluate.h"
 #include "common/text.h"
 #include "lib/wire.h"
 

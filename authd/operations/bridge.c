@@ -1,6 +1,6 @@
 /* The two operations by which rbac-bridge works for the daemon. */
+#include "authd/jobs/queue.h"
 #include "authd/operations/call.h"
-#include "authd/upstream/relay.h"
 
 #define LARGEST_ERRNO 4095
 

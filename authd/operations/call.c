@@ -1,6 +1,6 @@
 #include "authd/operations/call.h"
 
-#include "authd/policy/evaluate.h"
+#include "authd/decide/evaluate.h"
 #include "common/text.h"
 #include "common/timestamp.h"
 

@@ -1,7 +1,7 @@
 /* Permission queries over the HTTP API, and a subject's roles for librbac. */
+#include "authd/decide/evaluate.h"
+#include "authd/decide/explain.h"
 #include "authd/operations/call.h"
-#include "authd/policy/evaluate.h"
-#include "authd/policy/explain.h"
 #include "lib/wire.h"
 
 static int read_question(struct call *call, struct question *ret, bool *ret_explain)

@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
-#include "authd/policy/evaluate.h"
+#include "authd/decide/evaluate.h"
 #include "common/file.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"

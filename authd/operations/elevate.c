@@ -3,8 +3,8 @@
 
 #include "authd/credentials/ageing.h"
 #include "authd/credentials/totp.h"
+#include "authd/decide/holdings.h"
 #include "authd/operations/account_change.h"
-#include "authd/policy/holdings.h"
 #include "common/settings/auth.h"
 #include "common/text.h"
 #include "common/timestamp.h"

@@ -1,7 +1,7 @@
 /* Answers a reverse proxy. The proxy's own uid never counts: only the client's token does. */
+#include "authd/decide/evaluate.h"
+#include "authd/decide/routes.h"
 #include "authd/operations/call.h"
-#include "authd/policy/evaluate.h"
-#include "authd/policy/routes.h"
 #include "common/text.h"
 
 /* A proxy turns any other status than 401 and 403 into a failure of its own. */

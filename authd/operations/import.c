@@ -3,9 +3,9 @@
  * they are, so running it again can neither reset a password nor hand out a role.
  */
 #include "authd/credentials/password.h"
+#include "authd/local/accounts.h"
 #include "authd/operations/import_origin.h"
 #include "authd/operations/records.h"
-#include "authd/write/local_accounts.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
 

@@ -2,9 +2,9 @@
 
 #include <pwd.h>
 
+#include "authd/local/accounts.h"
 #include "authd/model/schema.h"
 #include "authd/write/identities.h"
-#include "authd/write/local_accounts.h"
 #include "common/file.h"
 #include "common/text.h"
 

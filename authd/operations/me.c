@@ -1,7 +1,7 @@
 /* GET /v1/me: who the caller is, and what they hold in each tenant. */
 #include "authd/credentials/ageing.h"
+#include "authd/decide/holdings.h"
 #include "authd/operations/sign_in.h"
-#include "authd/policy/holdings.h"
 
 static int compare_names(const void *a, const void *b)
 {

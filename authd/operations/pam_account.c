@@ -1,7 +1,7 @@
 /* PAM's account group: the account's state, the right to log in, the second factor, then ageing. */
 #include "authd/credentials/ageing.h"
+#include "authd/decide/explain.h"
 #include "authd/operations/pam_request.h"
-#include "authd/policy/explain.h"
 #include "common/settings/auth.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"

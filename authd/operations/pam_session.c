@@ -1,7 +1,7 @@
 /* PAM's session group. A login that can get no token, as on a full disk, goes on without one. */
 #include "authd/credentials/ageing.h"
+#include "authd/decide/evaluate.h"
 #include "authd/operations/pam_request.h"
-#include "authd/policy/evaluate.h"
 #include "authd/tokens/issue.h"
 #include "authd/tokens/revoke.h"
 #include "common/log.h"

@@ -1,9 +1,9 @@
 /* Changing and resetting passwords, and lifting blocks, through the HTTP API. */
 #include "authd/credentials/throttle.h"
 #include "authd/fleet/forward.h"
+#include "authd/guard/guard.h"
 #include "authd/operations/password_change.h"
 #include "authd/operations/sign_in.h"
-#include "authd/policy/guard.h"
 #include "common/text.h"
 
 static int find_changer(struct call *call, const char *name, const struct user **ret)

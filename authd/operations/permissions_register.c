@@ -1,6 +1,6 @@
 /* A service announces its permissions each time it starts. */
+#include "authd/decide/namespaces.h"
 #include "authd/operations/call.h"
-#include "authd/policy/namespaces.h"
 
 struct registration {
     const json_t *entries;

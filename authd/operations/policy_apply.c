@@ -1,8 +1,8 @@
 /* Applies a policy document, and reports what that changes and for whom. */
+#include "authd/guard/lockout.h"
 #include "authd/model/symbol_set.h"
 #include "authd/operations/call.h"
 #include "authd/operations/policy_document.h"
-#include "authd/policy/lockout.h"
 #include "common/text.h"
 
 #define DEFAULT_CHANGES_SHOWN 10000

@@ -1,8 +1,8 @@
 #include "authd/operations/policy_document.h"
 
+#include "authd/decide/namespaces.h"
 #include "authd/model/schema.h"
 #include "authd/model/symbol_set.h"
-#include "authd/policy/namespaces.h"
 
 #define MAX_WARNINGS 20
 

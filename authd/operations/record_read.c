@@ -1,6 +1,6 @@
 /* Finding, showing and listing records of any kind. */
+#include "authd/decide/evaluate.h"
 #include "authd/operations/records.h"
-#include "authd/policy/evaluate.h"
 #include "common/text.h"
 
 #define DEFAULT_PAGE_SIZE 1000

@@ -1,7 +1,7 @@
 /* A record as the API shows it: its fields, and what follows from others. */
+#include "authd/decide/holdings.h"
+#include "authd/guard/lockout.h"
 #include "authd/operations/records.h"
-#include "authd/policy/holdings.h"
-#include "authd/policy/lockout.h"
 #include "common/timestamp.h"
 
 static int compare_texts(const void *a, const void *b)

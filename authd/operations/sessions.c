@@ -1,9 +1,9 @@
 /* Listing and ending this host's sessions, and ending all of a user's throughout a fleet. */
 #include "authd/credentials/throttle.h"
 #include "authd/fleet/forward.h"
+#include "authd/guard/guard.h"
 #include "authd/operations/account_change.h"
 #include "authd/operations/records.h"
-#include "authd/policy/guard.h"
 #include "authd/tokens/issue.h"
 #include "authd/tokens/revoke.h"
 #include "common/text.h"

@@ -1,7 +1,7 @@
 /* A user's ssh public keys. */
 #include "authd/credentials/ssh_key.h"
+#include "authd/decide/evaluate.h"
 #include "authd/operations/account_change.h"
-#include "authd/policy/evaluate.h"
 #include "common/text.h"
 
 #define MAX_KEYS 100

@@ -1,9 +1,9 @@
 /* What an admin does with the upstreams: syncing, testing, and linking accounts. */
 #include "authd/fleet/forward.h"
+#include "authd/jobs/queue.h"
 #include "authd/operations/records.h"
 #include "authd/upstream/ldap_sync.h"
 #include "authd/upstream/oidc_account.h"
-#include "authd/upstream/relay.h"
 #include "authd/upstream/rights.h"
 #include "authd/upstream/sign_in.h"
 #include "common/settings/ldap.h"

@@ -1,6 +1,6 @@
 /* Every user and service that a query would allow, in order of name. */
+#include "authd/decide/evaluate.h"
 #include "authd/operations/call.h"
-#include "authd/policy/evaluate.h"
 
 #define DEFAULT_PAGE 1000
 #define LARGEST_PAGE 10000

@@ -1,6 +1,6 @@
 /* Keys and values. A stored value ends in a checksum that also covers its table and its key. */
 #include "authd/store/environment.h"
-#include "common/hash.h"
+#include "lib/hash.h"
 
 #define CHECKSUM_SIZE sizeof(uint64_t)
 

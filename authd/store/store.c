@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 
-#include "authd/store/deadline.h"
+#include "authd/base/deadline.h"
 #include "authd/store/environment.h"
 #include "authd/store/migrate.h"
 #include "common/file.h"

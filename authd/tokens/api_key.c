@@ -1,6 +1,6 @@
 #include "authd/tokens/api_key.h"
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "common/text.h"
 #include "common/timestamp.h"
 

@@ -1,6 +1,6 @@
 #include "authd/tokens/bearer.h"
 
-#include "authd/policy/evaluate.h"
+#include "authd/decide/evaluate.h"
 #include "authd/tokens/api_key.h"
 #include "authd/tokens/session.h"
 #include "common/settings/auth.h"

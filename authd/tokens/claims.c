@@ -2,7 +2,7 @@
 
 #include <jwt.h>
 
-#include "authd/policy/holdings.h"
+#include "authd/decide/holdings.h"
 #include "authd/tokens/api_key.h"
 #include "common/settings/auth.h"
 #include "common/settings/daemon.h"

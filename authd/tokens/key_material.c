@@ -4,7 +4,7 @@
 #include <openssl/evp.h>
 #include <openssl/pem.h>
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 
 #define KEY_ID_DIGITS 16
 #define HMAC_SECRET_DIGITS 64

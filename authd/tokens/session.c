@@ -2,12 +2,12 @@
 
 #include <sys/param.h>
 
-#include "authd/policy/evaluate.h"
+#include "authd/decide/evaluate.h"
 #include "authd/tokens/unsaved_ends.h"
-#include "common/hash.h"
 #include "common/settings/auth.h"
 #include "common/text.h"
 #include "common/timestamp.h"
+#include "lib/hash.h"
 
 #define ID_LENGTH (SESSION_ID_SIZE - 1)
 

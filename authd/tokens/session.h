@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "authd/store/store.h"
 #include "authd/tokens/bearer.h"
 

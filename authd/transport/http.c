@@ -4,9 +4,9 @@
 #include <fcntl.h>
 #include <strings.h>
 
+#include "authd/base/trim.h"
 #include "authd/operations/dispatch.h"
 #include "authd/transport/transport.h"
-#include "authd/trim.h"
 #include "common/file.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"

@@ -1,9 +1,9 @@
 #include "authd/upstream/account.h"
 
+#include "authd/local/accounts.h"
 #include "authd/upstream/rights.h"
 #include "authd/write/homes.h"
 #include "authd/write/identities.h"
-#include "authd/write/local_accounts.h"
 #include "common/text.h"
 
 static void remark(json_t *remarks, const char *what, const char *complaint)

@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 #include "common/file.h"
 #include "common/text.h"
 #include "common/timestamp.h"

@@ -3,11 +3,11 @@
 
 #include "authd/credentials/password.h"
 #include "authd/fleet/forward.h"
+#include "authd/jobs/queue.h"
 #include "authd/upstream/account.h"
 #include "authd/upstream/ldap_entry.h"
 #include "authd/upstream/ldap_sync.h"
 #include "authd/upstream/offline.h"
-#include "authd/upstream/relay.h"
 #include "authd/upstream/rights.h"
 #include "authd/upstream/sign_in.h"
 #include "common/log.h"

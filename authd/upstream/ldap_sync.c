@@ -4,9 +4,9 @@
 #include <sys/param.h>
 
 #include "authd/fleet/forward.h"
+#include "authd/jobs/queue.h"
 #include "authd/upstream/account.h"
 #include "authd/upstream/ldap_merge.h"
-#include "authd/upstream/relay.h"
 #include "authd/upstream/rights.h"
 #include "authd/upstream/sign_in.h"
 #include "common/log.h"

@@ -4,8 +4,8 @@
 #include <strings.h>
 
 #include "authd/fleet/forward.h"
+#include "authd/jobs/queue.h"
 #include "authd/upstream/account.h"
-#include "authd/upstream/relay.h"
 #include "authd/upstream/rights.h"
 #include "authd/upstream/sign_in.h"
 #include "common/claims.h"

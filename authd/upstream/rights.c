@@ -1,6 +1,6 @@
 #include "authd/upstream/rights.h"
 
-#include "authd/policy/guard.h"
+#include "authd/guard/guard.h"
 #include "authd/upstream/sign_in.h"
 #include "authd/write/identities.h"
 #include "common/text.h"

@@ -1,5 +1,5 @@
 /* What a deletion takes with it, so that a namesake never inherits a right. */
-#include "authd/policy/holdings.h"
+#include "authd/decide/holdings.h"
 #include "authd/write/layout.h"
 #include "common/text.h"
 

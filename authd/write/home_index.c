@@ -2,13 +2,13 @@
 
 #include <openssl/sha.h>
 
+#include "authd/local/accounts.h"
 #include "authd/model/schema.h"
-#include "authd/write/local_accounts.h"
 #include "common/file.h"
-#include "common/hash.h"
 #include "common/names.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
+#include "lib/hash.h"
 
 /* home/UID/DIGEST, with the path as its value: a note's name is too short for every path. */
 #define NOTE_PREFIX "home/"

@@ -1,8 +1,8 @@
 #include "authd/write/homes.h"
 
+#include "authd/local/accounts.h"
+#include "authd/local/reserved_names.h"
 #include "authd/write/layout.h"
-#include "authd/write/local_accounts.h"
-#include "authd/write/reserved_names.h"
 #include "common/names.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"

@@ -3,9 +3,9 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "authd/local/accounts.h"
+#include "authd/local/reserved_names.h"
 #include "authd/write/layout.h"
-#include "authd/write/local_accounts.h"
-#include "authd/write/reserved_names.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
 

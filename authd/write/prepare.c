@@ -1,6 +1,6 @@
 /* The steps between a request and its commit, in their order. */
-#include "authd/policy/guard.h"
-#include "authd/policy/lockout.h"
+#include "authd/guard/guard.h"
+#include "authd/guard/lockout.h"
 #include "authd/write/layout.h"
 
 static int settle(struct write *write, struct error *error)

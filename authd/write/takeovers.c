@@ -2,8 +2,8 @@
 
 #include <fcntl.h>
 
+#include "authd/local/accounts.h"
 #include "authd/write/layout.h"
-#include "authd/write/local_accounts.h"
 #include "common/file.h"
 #include "common/json.h"
 #include "common/process.h"

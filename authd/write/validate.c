@@ -1,7 +1,7 @@
 /* What must hold for each record that a write leaves behind. */
 #include "authd/credentials/hash_cost.h"
+#include "authd/local/accounts.h"
 #include "authd/write/layout.h"
-#include "authd/write/local_accounts.h"
 #include "common/text.h"
 #include "common/timestamp.h"
 

@@ -1,9 +1,9 @@
 /* The writer thread: prepares the requests that are waiting, and commits them together. */
 #include <pthread.h>
 
+#include "authd/base/trim.h"
 #include "authd/model/draft.h"
 #include "authd/nss/publish.h"
-#include "authd/trim.h"
 #include "authd/write/layout.h"
 #include "authd/write/records_table.h"
 #include "authd/write/takeovers.h"

@@ -1,7 +1,7 @@
 /* argon2 hashes, ssh keys, remote addresses, base64 and seals. */
+#include "authd/base/secrets.h"
 #include "authd/credentials/argon2_hash.h"
 #include "authd/credentials/seal.h"
-#include "authd/credentials/secrets.h"
 #include "authd/credentials/source.h"
 #include "authd/credentials/ssh_key.h"
 #include "common/text.h"

@@ -1,6 +1,6 @@
 /* Names, subjects, permissions and patterns, and the decoding and escaping of people's text. */
+#include "authd/decide/matches.h"
 #include "authd/model/schema.h"
-#include "authd/policy/matches.h"
 #include "common/text.h"
 #include "tests/fuzz/demand.h"
 

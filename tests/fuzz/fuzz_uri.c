@@ -2,7 +2,7 @@
 #include <assert.h>
 #include <stdio.h>
 
-#include "authd/policy/uri.h"
+#include "authd/decide/uri.h"
 #include "common/text.h"
 
 static void check_plain(const char *path)

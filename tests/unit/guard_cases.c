@@ -1,7 +1,7 @@
 #include "tests/unit/guard_cases.h"
 
-#include "authd/policy/guard.h"
-#include "authd/write/local_accounts.h"
+#include "authd/guard/guard.h"
+#include "authd/local/accounts.h"
 #include "common/text.h"
 
 const char guard_world[] =

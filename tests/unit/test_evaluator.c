@@ -1,5 +1,5 @@
 /* The steps of a decision in docs/policy.md, case by case. world.h explains the notation. */
-#include "authd/policy/evaluate.h"
+#include "authd/decide/evaluate.h"
 #include "common/text.h"
 #include "tests/unit/world.h"
 

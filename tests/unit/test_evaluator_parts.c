@@ -1,8 +1,8 @@
 /* What the evaluator offers beside verdicts: their evidence, names, tenants and eligibility. */
 #include <pthread.h>
 
-#include "authd/policy/barred.h"
-#include "authd/policy/evaluate.h"
+#include "authd/decide/barred.h"
+#include "authd/decide/evaluate.h"
 #include "tests/unit/world.h"
 
 static struct query ann_asks(const char *permission, const char *resource)

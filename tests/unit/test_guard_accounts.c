@@ -1,5 +1,5 @@
 /* Which users an admin may change, and how. */
-#include "authd/policy/guard.h"
+#include "authd/guard/guard.h"
 #include "tests/unit/guard_cases.h"
 
 #define IDS "not_permitted: only root may choose a uid or a gid"

@@ -1,5 +1,5 @@
 /* Which writes would leave no admin who can log in. world.h explains the notation. */
-#include "authd/policy/lockout.h"
+#include "authd/guard/lockout.h"
 #include "common/settings/auth.h"
 #include "common/settings/daemon.h"
 #include "tests/unit/world.h"

@@ -1,5 +1,5 @@
 /* Permission patterns as sets: which includes which, and what two have in common. */
-#include "authd/policy/patterns.h"
+#include "authd/guard/patterns.h"
 #include "common/memory.h"
 #include "tests/unit/unit.h"
 

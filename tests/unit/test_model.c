@@ -1,7 +1,7 @@
 /* Snapshots, drafts and the stored form of records. */
+#include "authd/decide/evaluate.h"
 #include "authd/model/draft.h"
 #include "authd/model/schema.h"
-#include "authd/policy/evaluate.h"
 #include "tests/unit/unit.h"
 
 static struct record *parse(enum kind kind, const char *text)

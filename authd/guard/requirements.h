@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "authd/policy/privileges.h"
+#include "authd/guard/privileges.h"
 #include "common/error.h"
 
 /* One write under judgement. */

@@ -1,4 +1,4 @@
-#include "authd/trim.h"
+#include "authd/base/trim.h"
 
 #include <malloc.h>
 #include <stdatomic.h>

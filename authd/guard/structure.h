@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "authd/policy/requirements.h"
+#include "authd/guard/requirements.h"
 
 int guard_role(struct guard *guard, const struct role *old, const struct role *new);
 int guard_permission(struct guard *guard, const struct permission *old,

@@ -1,4 +1,4 @@
-#include "authd/write/reserved_names.h"
+#include "authd/local/reserved_names.h"
 
 #include <fnmatch.h>
 #include <stdio.h>

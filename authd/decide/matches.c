@@ -1,4 +1,4 @@
-#include "authd/policy/matches.h"
+#include "authd/decide/matches.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "authd/policy/patterns.h"
+#include "authd/guard/patterns.h"
 
 #include <stdio.h>
 #include <string.h>

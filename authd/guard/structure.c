@@ -1,4 +1,4 @@
-#include "authd/policy/guard_structure.h"
+#include "authd/guard/structure.h"
 
 #include "common/text.h"
 

@@ -1,9 +1,9 @@
-#include "authd/policy/lockout.h"
+#include "authd/guard/lockout.h"
 
 #include "authd/credentials/totp.h"
-#include "authd/policy/evaluate.h"
-#include "authd/policy/patterns.h"
-#include "authd/policy/privileges.h"
+#include "authd/decide/evaluate.h"
+#include "authd/guard/patterns.h"
+#include "authd/guard/privileges.h"
 #include "common/settings/auth.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"

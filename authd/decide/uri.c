@@ -1,4 +1,4 @@
-#include "authd/policy/uri.h"
+#include "authd/decide/uri.h"
 
 #include <ctype.h>
 #include <strings.h>

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "authd/policy/holdings.h"
+#include "authd/decide/holdings.h"
 
 #define FOREVER INT64_MAX
 

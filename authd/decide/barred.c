@@ -1,4 +1,4 @@
-#include "authd/policy/barred.h"
+#include "authd/decide/barred.h"
 
 #include <pthread.h>
 #include <stdatomic.h>

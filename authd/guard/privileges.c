@@ -1,9 +1,9 @@
-#include "authd/policy/privileges.h"
+#include "authd/guard/privileges.h"
 
 #include <sys/param.h>
 
-#include "authd/policy/local_privilege.h"
-#include "authd/policy/patterns.h"
+#include "authd/guard/local_privilege.h"
+#include "authd/guard/patterns.h"
 #include "common/text.h"
 #include "common/timestamp.h"
 

@@ -1,7 +1,7 @@
 /* Why a query came out as it did, in plain words. */
 #pragma once
 
-#include "authd/policy/evaluate.h"
+#include "authd/decide/evaluate.h"
 #include "common/json.h"
 
 /* An array of sentences, from what evaluate() gave for this query on this model. */

@@ -1,4 +1,4 @@
-#include "authd/write/local_accounts.h"
+#include "authd/local/accounts.h"
 
 #include <grp.h>
 #include <pthread.h>

@@ -8,16 +8,16 @@
  *  - Gaining in steps that are each allowed. An admin for an hour joins a group that has its login
  *    for good. So the actor may come out of a write with no more rights, time or tenants.
  */
-#include "authd/policy/guard.h"
+#include "authd/guard/guard.h"
 
 #include <stdio.h>
 
+#include "authd/decide/evaluate.h"
+#include "authd/guard/local_privilege.h"
+#include "authd/guard/requirements.h"
+#include "authd/guard/structure.h"
+#include "authd/local/accounts.h"
 #include "authd/model/schema.h"
-#include "authd/policy/evaluate.h"
-#include "authd/policy/guard_structure.h"
-#include "authd/policy/local_privilege.h"
-#include "authd/policy/requirements.h"
-#include "authd/write/local_accounts.h"
 #include "common/text.h"
 
 #define GUARD(name, ...) CLEANUP(guard_end) struct guard name = guard_begin(__VA_ARGS__)

@@ -1,4 +1,4 @@
-#include "authd/upstream/relay.h"
+#include "authd/jobs/queue.h"
 
 #include <pthread.h>
 #include <sys/queue.h>

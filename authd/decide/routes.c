@@ -1,4 +1,4 @@
-#include "authd/policy/routes.h"
+#include "authd/decide/routes.h"
 
 #include <sys/param.h>
 

@@ -1,4 +1,4 @@
-#include "authd/policy/explain.h"
+#include "authd/decide/explain.h"
 
 #include "authd/model/schema.h"
 #include "common/text.h"

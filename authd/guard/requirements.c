@@ -1,8 +1,8 @@
-#include "authd/policy/requirements.h"
+#include "authd/guard/requirements.h"
 
+#include "authd/guard/local_privilege.h"
+#include "authd/guard/patterns.h"
 #include "authd/model/schema.h"
-#include "authd/policy/local_privilege.h"
-#include "authd/policy/patterns.h"
 #include "common/text.h"
 #include "common/timestamp.h"
 

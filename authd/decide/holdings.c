@@ -1,4 +1,4 @@
-#include "authd/policy/holdings.h"
+#include "authd/decide/holdings.h"
 
 #include "common/timestamp.h"
 

@@ -1,4 +1,4 @@
-#include "authd/credentials/secrets.h"
+#include "authd/base/secrets.h"
 
 #include <openssl/crypto.h>
 #include <openssl/evp.h>

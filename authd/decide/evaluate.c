@@ -1,10 +1,10 @@
-#include "authd/policy/evaluate.h"
+#include "authd/decide/evaluate.h"
 
 #include <pthread.h>
 
+#include "authd/decide/barred.h"
+#include "authd/decide/matches.h"
 #include "authd/model/schema.h"
-#include "authd/policy/barred.h"
-#include "authd/policy/matches.h"
 #include "common/text.h"
 #include "common/timestamp.h"
 

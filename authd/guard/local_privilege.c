@@ -1,9 +1,9 @@
-#include "authd/policy/local_privilege.h"
+#include "authd/guard/local_privilege.h"
 
 #include <strings.h>
 
+#include "authd/local/accounts.h"
 #include "authd/model/schema.h"
-#include "authd/write/local_accounts.h"
 #include "common/text.h"
 
 #define FIRST_ORDINARY_GID 1000

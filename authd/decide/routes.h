@@ -1,8 +1,8 @@
 /* Which routes a request falls under. */
 #pragma once
 
+#include "authd/decide/uri.h"
 #include "authd/model/model.h"
-#include "authd/policy/uri.h"
 #include "common/error.h"
 
 /*

@@ -1,8 +1,8 @@
 /* The one evaluator: logins, service queries and admin rights. It does no I/O. */
 #pragma once
 
+#include "authd/decide/holdings.h"
 #include "authd/model/model.h"
-#include "authd/policy/holdings.h"
 #include "common/error.h"
 #include "lib/verdict.h"
 
