@@ -1,6 +1,49 @@
 noinst_LIBRARIES += libauthd.a
 libauthd_a_SOURCES = \
 	authd/state_dir.c authd/state_dir.h \
+	authd/api/table.c authd/api/table.h \
+	authd/api/accounts/api_keys.c \
+	authd/api/accounts/elevate.c \
+	authd/api/accounts/faults.c \
+	authd/api/accounts/import.c \
+	authd/api/accounts/import_origin.c authd/api/accounts/import_origin.h \
+	authd/api/accounts/passwords.c \
+	authd/api/accounts/ssh_keys.c \
+	authd/api/accounts/totp.c \
+	authd/api/auth/me.c \
+	authd/api/auth/oidc.c \
+	authd/api/auth/register.c \
+	authd/api/auth/sessions.c \
+	authd/api/auth/sign_in.c authd/api/auth/sign_in.h \
+	authd/api/auth/signing_keys.c \
+	authd/api/auth/token_checks.c \
+	authd/api/auth/token_reply.c \
+	authd/api/decisions/authzen.c \
+	authd/api/decisions/check.c \
+	authd/api/decisions/forward_auth.c \
+	authd/api/decisions/who_can.c \
+	authd/api/pam/account.c \
+	authd/api/pam/authenticate.c \
+	authd/api/pam/password.c \
+	authd/api/pam/request.c authd/api/pam/request.h \
+	authd/api/pam/session.c \
+	authd/api/records/init.c \
+	authd/api/records/members.c \
+	authd/api/records/permissions_register.c \
+	authd/api/records/policy_apply.c \
+	authd/api/records/policy_document.c authd/api/records/policy_document.h \
+	authd/api/records/policy_export.c \
+	authd/api/records/read.c \
+	authd/api/records/records.h \
+	authd/api/records/view.c \
+	authd/api/records/write.c \
+	authd/api/system/audit.c \
+	authd/api/system/authentication_report.c \
+	authd/api/system/backup.c \
+	authd/api/system/bridge.c \
+	authd/api/system/fleet.c \
+	authd/api/system/status.c authd/api/system/status.h \
+	authd/api/system/upstream.c \
 	authd/audit/chain.c authd/audit/chain.h \
 	authd/audit/event.h \
 	authd/audit/flood.c authd/audit/flood.h \
@@ -93,56 +136,7 @@ libauthd_a_SOURCES = \
 	authd/nss/image.c authd/nss/image.h \
 	authd/nss/publish.c authd/nss/publish.h \
 	authd/nss/roster.c authd/nss/roster.h \
-	authd/operations/account_change.c authd/operations/account_change.h \
-	authd/operations/account_faults.c \
-	authd/operations/api_keys.c \
-	authd/operations/ask.c \
-	authd/operations/attempt.c authd/operations/attempt.h \
-	authd/operations/audit.c \
-	authd/operations/authentication_report.c \
-	authd/operations/authzen.c \
-	authd/operations/backup.c \
-	authd/operations/bridge.c \
-	authd/operations/call.c authd/operations/call.h \
-	authd/operations/check.c \
-	authd/operations/credential_upkeep.c authd/operations/credential_upkeep.h \
-	authd/operations/dispatch.c authd/operations/dispatch.h \
-	authd/operations/elevate.c \
-	authd/operations/fleet.c \
-	authd/operations/forward_auth.c \
-	authd/operations/import.c \
-	authd/operations/import_origin.c authd/operations/import_origin.h \
-	authd/operations/init.c \
-	authd/operations/me.c \
-	authd/operations/members.c \
-	authd/operations/oidc.c \
-	authd/operations/pam_account.c \
-	authd/operations/pam_authenticate.c \
-	authd/operations/pam_password.c \
-	authd/operations/pam_request.c authd/operations/pam_request.h \
-	authd/operations/pam_session.c \
-	authd/operations/password_change.c authd/operations/password_change.h \
-	authd/operations/passwords.c \
-	authd/operations/permissions_register.c \
-	authd/operations/policy_apply.c \
-	authd/operations/policy_document.c authd/operations/policy_document.h \
-	authd/operations/policy_export.c \
-	authd/operations/record_read.c \
-	authd/operations/record_view.c \
-	authd/operations/record_write.c \
-	authd/operations/records.h \
-	authd/operations/register.c \
-	authd/operations/sessions.c \
-	authd/operations/sign_in.c authd/operations/sign_in.h \
-	authd/operations/signing_keys.c \
-	authd/operations/ssh_keys.c \
-	authd/operations/status.c authd/operations/status.h \
-	authd/operations/table.c authd/operations/table.def authd/operations/table.h \
-	authd/operations/token_checks.c \
-	authd/operations/token_reply.c \
-	authd/operations/totp_enrollment.c \
-	authd/operations/upstream.c \
-	authd/operations/who_can.c \
+	authd/operations/table.def \
 	authd/operations/table/audit.def \
 	authd/operations/table/auth.def \
 	authd/operations/table/core.def \
@@ -150,6 +144,13 @@ libauthd_a_SOURCES = \
 	authd/operations/table/import.def \
 	authd/operations/table/policy.def \
 	authd/operations/table/upstream.def \
+	authd/request/ask.c \
+	authd/request/call.c authd/request/call.h \
+	authd/request/dispatch.c authd/request/dispatch.h \
+	authd/sign_in/account_change.c authd/sign_in/account_change.h \
+	authd/sign_in/attempt.c authd/sign_in/attempt.h \
+	authd/sign_in/credential_upkeep.c authd/sign_in/credential_upkeep.h \
+	authd/sign_in/password_change.c authd/sign_in/password_change.h \
 	authd/store/entries.c \
 	authd/store/environment.c authd/store/environment.h \
 	authd/store/format.c \
@@ -177,18 +178,18 @@ libauthd_a_SOURCES = \
 	authd/transport/native.c \
 	authd/transport/transport.h \
 	authd/upstream/account.c authd/upstream/account.h \
-	authd/upstream/flows.c authd/upstream/flows.h \
 	authd/upstream/identity.h \
-	authd/upstream/ldap_entry.c authd/upstream/ldap_entry.h \
-	authd/upstream/ldap_merge.c authd/upstream/ldap_merge.h \
-	authd/upstream/ldap_password.c \
-	authd/upstream/ldap_sync.c authd/upstream/ldap_sync.h \
-	authd/upstream/offline.c authd/upstream/offline.h \
-	authd/upstream/oidc_account.c authd/upstream/oidc_account.h \
-	authd/upstream/oidc_device.c authd/upstream/oidc_device.h \
 	authd/upstream/rights.c authd/upstream/rights.h \
 	authd/upstream/sign_in.h \
 	authd/upstream/upstream.c authd/upstream/upstream.h \
+	authd/upstream/ldap/entry.c authd/upstream/ldap/entry.h \
+	authd/upstream/ldap/merge.c authd/upstream/ldap/merge.h \
+	authd/upstream/ldap/offline.c authd/upstream/ldap/offline.h \
+	authd/upstream/ldap/password.c \
+	authd/upstream/ldap/sync.c authd/upstream/ldap/sync.h \
+	authd/upstream/oidc/account.c authd/upstream/oidc/account.h \
+	authd/upstream/oidc/device.c authd/upstream/oidc/device.h \
+	authd/upstream/oidc/flows.c authd/upstream/oidc/flows.h \
 	authd/write/accounts.c \
 	authd/write/allowance.c \
 	authd/write/cascade.c \

@@ -5,10 +5,10 @@
 #include <sys/resource.h>
 #include <systemd/sd-daemon.h>
 
+#include "authd/api/system/status.h"
 #include "authd/backup/restore.h"
 #include "authd/base/trim.h"
 #include "authd/fleet/fleet.h"
-#include "authd/operations/status.h"
 #include "authd/state_dir.h"
 #include "authd/transport/connections.h"
 #include "authd/transport/transport.h"

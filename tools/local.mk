@@ -143,7 +143,7 @@ librbacctl_a_SOURCES += \
 	tools/commands/tenant.c \
 	tools/commands/user.c
 
-libauthd_a_SOURCES += authd/operations/import.c
+libauthd_a_SOURCES += authd/api/accounts/import.c
 
 # The manual's command reference comes from the same tables as --help.
 noinst_PROGRAMS += tools/manual

@@ -8,7 +8,7 @@
 #include "authd/fleet/lifecycle.h"
 #include "authd/fleet/mail.h"
 #include "authd/fleet/roster.h"
-#include "authd/operations/dispatch.h"
+#include "authd/request/dispatch.h"
 #include "common/process.h"
 #include "common/text.h"
 #include "common/timestamp.h"

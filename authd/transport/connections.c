@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <sys/socket.h>
 
-#include "authd/operations/dispatch.h"
+#include "authd/request/dispatch.h"
 #include "common/process.h"
 #include "common/settings/daemon.h"
 #include "common/timestamp.h"

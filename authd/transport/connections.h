@@ -6,7 +6,7 @@
 
 #include <stdatomic.h>
 
-#include "authd/operations/call.h"
+#include "authd/request/call.h"
 
 struct quota;
 

@@ -2,7 +2,7 @@
 
 #include <sys/param.h>
 
-#include "authd/operations/dispatch.h"
+#include "authd/request/dispatch.h"
 
 #define MAX_FIELDS 256
 

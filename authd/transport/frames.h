@@ -1,7 +1,7 @@
 /* The daemon's side of the protocol in lib/wire.h, without the socket. */
 #pragma once
 
-#include "authd/operations/call.h"
+#include "authd/request/call.h"
 #include "lib/wire.h"
 
 /* Answers one complete frame. The reply is always a finished frame, a FAILURE at worst. */

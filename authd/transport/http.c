@@ -5,7 +5,7 @@
 #include <strings.h>
 
 #include "authd/base/trim.h"
-#include "authd/operations/dispatch.h"
+#include "authd/request/dispatch.h"
 #include "authd/transport/transport.h"
 #include "common/file.h"
 #include "common/settings/daemon.h"

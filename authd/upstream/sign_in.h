@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "authd/operations/call.h"
+#include "authd/request/call.h"
 
 #define SOURCE_LDAP "ldap"
 #define SOURCE_OIDC "oidc"

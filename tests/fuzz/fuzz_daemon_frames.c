@@ -5,7 +5,7 @@
 #include <ftw.h>
 #include <sys/stat.h>
 
-#include "authd/operations/dispatch.h"
+#include "authd/request/dispatch.h"
 #include "authd/transport/frames.h"
 #include "common/settings/audit.h"
 #include "common/settings/auth.h"

@@ -1,0 +1,38 @@
+/* The two operations by which rbac-bridge works for the daemon. */
+#include "authd/jobs/queue.h"
+#include "authd/request/call.h"
+
+#define LARGEST_ERRNO 4095
+
+int bridge_next(struct call *call)
+{
+    const char *instance = NULL;
+
+    int r = call_arguments(call, REQUIRED("instance", &instance));
+    if (r < 0)
+        return r;
+
+    json_auto_t *order = NULL;
+    if (relay_next(instance, &order) < 0)
+        return error_set(&call->error, -EBUSY, "a newer rbac-bridge has taken over");
+    if (order)
+        json_object_update(call->result, order);
+    return 0;
+}
+
+int bridge_answer(struct call *call)
+{
+    const char *id = NULL, *message = NULL;
+    json_t *answer = NULL;
+    int64_t code = 0;
+
+    int r = call_arguments(call, REQUIRED("id", &id), OPTIONAL("answer", &answer),
+                           OPTIONAL("errno", &code), OPTIONAL("message", &message));
+    if (r < 0)
+        return r;
+    if (code < 0 || code > LARGEST_ERRNO || (code == 0) != json_is_object(answer))
+        return error_set(&call->error, -EINVAL, "give either an object as 'answer' or an 'errno'");
+    if (relay_answer(id, (int)-code, message, answer) < 0)
+        return error_set(&call->error, -ENOENT, "nobody is waiting for that job");
+    return 0;
+}

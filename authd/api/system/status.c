@@ -1,0 +1,96 @@
+/* How the daemon is: for people, for monitors and for Prometheus. */
+#include "authd/api/system/status.h"
+#include "authd/fleet/fleet.h"
+#include "authd/request/call.h"
+#include "authd/upstream/upstream.h"
+#include "common/settings/daemon.h"
+#include "common/text.h"
+#include "common/timestamp.h"
+
+static int64_t started;
+
+void status_start(void)
+{
+    started = monotonic_milliseconds();
+}
+
+int handle_health(struct call *call)
+{
+    json_set_text(call->result, "status", "ok");
+    return 0;
+}
+
+static json_t *count_records(const struct model *model)
+{
+    json_t *counts = json_object();
+
+    for (enum kind kind = KIND_TENANT; kind <= KIND_API_KEY; kind++) {
+        bool implied = kind == KIND_TENANT && !model_get(model, SYMBOL_DEFAULT_TENANT);
+        json_object_set_new(counts, schema_of(kind)->plural,
+                            json_integer((json_int_t)model_count(model, kind) + implied));
+    }
+    return counts;
+}
+
+static json_t *collect_status(const struct call *call)
+{
+    json_t *status = json_pack("{ss sb ss ss ss sI so s{} s[]}", "version", PACKAGE_VERSION,
+                               "initialized", model_note(call->model, NOTE_INITIALIZED) != NULL,
+                               "mode", authentication_is_open() ? "open" : "standard", "host",
+                               daemon_settings.host_name, "tenant", daemon_settings.host_tenant,
+                               "uptime", (json_int_t)(monotonic_milliseconds() - started) / 1000,
+                               "counts", count_records(call->model), "counters", "warnings");
+
+    if (!model_has_tenant(call->model, symbol_find(KIND_TENANT, daemon_settings.host_tenant)))
+        json_array_append_new(json_object_get(status, "warnings"),
+                              json_sprintf("this host's tenant '%s' does not exist, so none of our "
+                                           "users can log in",
+                                           daemon_settings.host_tenant));
+    ask_report(json_object_get(status, "counters"));
+    authentication_report(call, status);
+    audit_report(status);
+    upstream_report(status);
+    fleet_report(status);
+    return status;
+}
+
+int handle_status(struct call *call)
+{
+    json_auto_t *status = collect_status(call);
+
+    json_object_update(call->result, status);
+    return 0;
+}
+
+static void add_gauge(struct buffer *body, const char *name, int64_t value)
+{
+    buffer_printf(body, "# TYPE rbac_%s gauge\nrbac_%s %jd\n", name, name, (intmax_t)value);
+}
+
+int handle_metrics(struct call *call)
+{
+    json_auto_t *status = collect_status(call);
+    const char *name;
+    json_t *value;
+
+    buffer_printf(&call->body, "# TYPE rbac_info gauge\nrbac_info{version=\"%s\"} 1\n",
+                  PACKAGE_VERSION);
+    add_gauge(&call->body, "uptime_seconds", json_number(status, "uptime"));
+    add_gauge(&call->body, "open_mode", authentication_is_open());
+    add_gauge(&call->body, "warnings",
+              (int64_t)json_array_size(json_object_get(status, "warnings")));
+    if (json_object_get(status, "fleet_revision"))
+        add_gauge(&call->body, "fleet_revision", json_number(status, "fleet_revision"));
+    if (json_object_get(status, "fleet_age"))
+        add_gauge(&call->body, "fleet_age_seconds", json_number(status, "fleet_age"));
+
+    buffer_printf(&call->body, "# TYPE rbac_records gauge\n");
+    json_object_foreach (json_object_get(status, "counts"), name, value)
+        buffer_printf(&call->body, "rbac_records{kind=\"%s\"} %lld\n", name,
+                      json_integer_value(value));
+    json_object_foreach (json_object_get(status, "counters"), name, value)
+        buffer_printf(&call->body, "# TYPE rbac_%s_total counter\nrbac_%s_total %lld\n", name, name,
+                      json_integer_value(value));
+    call->content_type = "text/plain; version=0.0.4; charset=utf-8";
+    return 0;
+}

@@ -1,0 +1,106 @@
+#include "authd/sign_in/credential_upkeep.h"
+
+#include "authd/credentials/password.h"
+#include "authd/credentials/totp.h"
+#include "authd/fleet/forward.h"
+#include "authd/sign_in/account_change.h"
+#include "common/log.h"
+
+static int write_upkeep(struct attempt *attempt, const char *action, user_edit *edit,
+                        const void *context, struct error *error)
+{
+    struct user_write change = {attempt->stamp, edit, context};
+    struct write_request request = {
+        user_write_step, .context = &change, .flags = WRITE_AUTHORIZED | WRITE_FORCE,
+        .actor = attempt->stamp.name, .origin = attempt_origin(attempt)};
+
+    request.origin.action = action;
+    int r = write_run(&request, error);
+    call_refresh(attempt->call);
+    return r;
+}
+
+static bool is_outdated(const struct user *user)
+{
+    return user && !user->source && user->password_hash &&
+           !password_hash_is_current(user->password_hash);
+}
+
+static int put_hash(struct write *write, struct user *user, const void *hash, struct error *error)
+{
+    (void)error;
+    if (is_outdated(user)) {
+        user->password_hash = hash;
+        write_put(write, &user->record);
+    }
+    return 0;
+}
+
+void rehash_if_outdated(struct attempt *attempt, const char *password)
+{
+    CLEANUP(free_secretp) char *hash = NULL;
+    struct error error = {0};
+
+    if (!is_outdated(attempt_user(attempt)))
+        return;
+    if (fleet_is_joined() && !call_is_forwarded(attempt->call)) {
+        json_auto_t *arguments = json_pack("{ss ss}", "name", attempt->name, "password", password);
+        if (arguments)
+            fleet_forward_later("forwarded.rehash", arguments);
+    } else if (password_hash(password, &hash, &error) < 0 ||
+               write_upkeep(attempt, "password.rehash", put_hash, hash, &error) < 0) {
+        log_warning("the hash of %s stays outdated: %s", attempt->name, error.message);
+    }
+}
+
+int handle_forwarded_rehash(struct call *call)
+{
+    const char *name = NULL, *password = NULL, *host = NULL;
+
+    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("password", &password),
+                           REQUIRED("host", &host));
+    if (r < 0 || !is_outdated(model_find(call->model, KIND_USER, name)))
+        return r;
+
+    struct attempt attempt = attempt_from_member(call, name, host);
+    return attempt_password(&attempt, password);
+}
+
+static int remove_code(struct write *write, struct user *user, const void *code,
+                       struct error *error)
+{
+    int spent = recovery_code_find(user, code);
+
+    if (spent < 0)
+        return error_set(error, -ENOKEY, "the recovery code has been used already");
+
+    CLEANUP(freep) const char **rest = texts_without(&user->recovery_digests, (size_t)spent);
+    write_put(write, &user->record);
+    return 0;
+}
+
+int recovery_code_spend(struct attempt *attempt, const char *code)
+{
+    struct error *error = &attempt->call->error;
+
+    if (!fleet_is_member())
+        return write_upkeep(attempt, "totp.recover", remove_code, code, error);
+
+    json_auto_t *arguments = json_pack("{ss ss}", "name", attempt->name, "code", code);
+    return fleet_forward("forwarded.recover", arguments, NULL, error);
+}
+
+/* Takes no TOTP code: without the password, guesses at one must not be possible. */
+int handle_forwarded_recover(struct call *call)
+{
+    const char *name = NULL, *code = NULL, *host = NULL;
+
+    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("code", &code),
+                           REQUIRED("host", &host));
+    if (r < 0)
+        return r;
+
+    struct attempt attempt = attempt_from_member(call, name, host);
+    r = recovery_code_spend(&attempt, code);
+    return r < 0 ? r : 0;
+}

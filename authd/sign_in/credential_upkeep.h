@@ -1,0 +1,9 @@
+/* The writes that a sign-in itself causes. Both may move call->model to the present. */
+#pragma once
+
+#include "authd/sign_in/attempt.h"
+
+/* For a password that was just verified. A failure leaves the old hash, and the login unharmed. */
+void rehash_if_outdated(struct attempt *attempt, const char *password);
+/* -ENOKEY unless this call is the one that used the code up. */
+int recovery_code_spend(struct attempt *attempt, const char *code);
