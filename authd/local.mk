@@ -5,13 +5,16 @@ libauthd_a_SOURCES = \
 	authd/api/accounts/api_keys.c \
 	authd/api/accounts/elevate.c \
 	authd/api/accounts/faults.c \
+	authd/api/accounts/forwarded.c \
 	authd/api/accounts/import.c \
 	authd/api/accounts/import_origin.c authd/api/accounts/import_origin.h \
+	authd/api/accounts/operations.def authd/api/accounts/operations.h \
 	authd/api/accounts/passwords.c \
 	authd/api/accounts/ssh_keys.c \
 	authd/api/accounts/totp.c \
 	authd/api/auth/me.c \
 	authd/api/auth/oidc.c \
+	authd/api/auth/operations.def authd/api/auth/operations.h \
 	authd/api/auth/register.c \
 	authd/api/auth/sessions.c \
 	authd/api/auth/sign_in.c authd/api/auth/sign_in.h \
@@ -21,14 +24,17 @@ libauthd_a_SOURCES = \
 	authd/api/decisions/authzen.c \
 	authd/api/decisions/check.c \
 	authd/api/decisions/forward_auth.c \
+	authd/api/decisions/operations.def authd/api/decisions/operations.h \
 	authd/api/decisions/who_can.c \
 	authd/api/pam/account.c \
 	authd/api/pam/authenticate.c \
+	authd/api/pam/operations.def authd/api/pam/operations.h \
 	authd/api/pam/password.c \
 	authd/api/pam/request.c authd/api/pam/request.h \
 	authd/api/pam/session.c \
 	authd/api/records/init.c \
 	authd/api/records/members.c \
+	authd/api/records/operations.def authd/api/records/operations.h \
 	authd/api/records/permissions_register.c \
 	authd/api/records/policy_apply.c \
 	authd/api/records/policy_document.c authd/api/records/policy_document.h \
@@ -38,10 +44,10 @@ libauthd_a_SOURCES = \
 	authd/api/records/view.c \
 	authd/api/records/write.c \
 	authd/api/system/audit.c \
-	authd/api/system/authentication_report.c \
 	authd/api/system/backup.c \
 	authd/api/system/bridge.c \
 	authd/api/system/fleet.c \
+	authd/api/system/operations.def authd/api/system/operations.h \
 	authd/api/system/status.c authd/api/system/status.h \
 	authd/api/system/upstream.c \
 	authd/audit/chain.c authd/audit/chain.h \
@@ -136,17 +142,10 @@ libauthd_a_SOURCES = \
 	authd/nss/image.c authd/nss/image.h \
 	authd/nss/publish.c authd/nss/publish.h \
 	authd/nss/roster.c authd/nss/roster.h \
-	authd/operations/table.def \
-	authd/operations/table/audit.def \
-	authd/operations/table/auth.def \
-	authd/operations/table/core.def \
-	authd/operations/table/fleet.def \
-	authd/operations/table/import.def \
-	authd/operations/table/policy.def \
-	authd/operations/table/upstream.def \
 	authd/request/ask.c \
 	authd/request/call.c authd/request/call.h \
 	authd/request/dispatch.c authd/request/dispatch.h \
+	authd/request/operation.h \
 	authd/sign_in/account_change.c authd/sign_in/account_change.h \
 	authd/sign_in/attempt.c authd/sign_in/attempt.h \
 	authd/sign_in/credential_upkeep.c authd/sign_in/credential_upkeep.h \

@@ -6,6 +6,7 @@
 #include <systemd/sd-daemon.h>
 
 #include "authd/api/system/status.h"
+#include "authd/api/table.h"
 #include "authd/backup/restore.h"
 #include "authd/base/trim.h"
 #include "authd/fleet/fleet.h"
@@ -97,6 +98,7 @@ static int start(struct error *error)
     struct listeners listeners;
 
     allow_many_files();
+    fleet_serve_with(operation_run_forwarded);
     int r = state_dir_claim(error);
     if (r >= 0)
         r = listeners_open(&listeners, error);

@@ -1,18 +1,26 @@
 #include "authd/api/table.h"
 
+#include <stdio.h>
+
+#include "authd/api/accounts/operations.h"
+#include "authd/api/auth/operations.h"
+#include "authd/api/decisions/operations.h"
+#include "authd/api/pam/operations.h"
+#include "authd/api/records/operations.h"
+#include "authd/api/system/operations.h"
+#include "authd/request/dispatch.h"
 #include "common/text.h"
 
 static const struct operation operations[] = {
 #define OPERATION(handler, ...) {handler, __VA_ARGS__},
-#include "authd/operations/table.def"
+#include "authd/api/accounts/operations.def"
+#include "authd/api/auth/operations.def"
+#include "authd/api/decisions/operations.def"
+#include "authd/api/pam/operations.def"
+#include "authd/api/records/operations.def"
+#include "authd/api/system/operations.def"
 #undef OPERATION
 };
-
-bool operation_is_admin_write(const struct operation *operation)
-{
-    return (operation->access == ACCESS_WRITE || operation->access == ACCESS_ROOT) &&
-           operation->method && !text_equal(operation->method, "GET");
-}
 
 const struct operation *operation_by_name(const char *name)
 {
@@ -83,4 +91,34 @@ json_t *operations_to_json(void)
                             row->ignores_bearer, "body", bodies[row->body]));
     }
     return list;
+}
+
+int operation_run_forwarded(const char *name, const json_t *arguments, const char *host,
+                            json_t **ret_result, struct error *error)
+{
+    const struct operation *operation =
+        text_after(name, "forwarded.") ? operation_by_name(name) : NULL;
+    if (!operation)
+        return error_set(error, -ENOTSUP, "the controller does not know '%.64s'; upgrade it", name);
+
+    struct peer nobody = {.uid = (uid_t)-1, .named = true};
+    CLEANUP(call_end) struct call call;
+
+    call_begin(&call, &nobody);
+    call.operation = operation;
+    call.arguments = json_is_object(arguments) ? json_deep_copy(arguments) : json_object();
+    call.result = json_object();
+    json_set_text(call.arguments, "host", host);
+    snprintf(call.caller.name, sizeof(call.caller.name), "host/%s", host);
+    call_refresh(&call);
+
+    int r = operation->handle(&call);
+    if (r >= 0) {
+        *ret_result = TAKE(call.result);
+        return 0;
+    }
+    *error = call.error;
+    if (!*error->message)
+        error_format(error, error->reason, "%s failed: %s", name, strerror(-r));
+    return r;
 }

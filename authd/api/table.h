@@ -1,51 +1,16 @@
 /* The one table of operations, with who may call each. Both transports go through it. */
 #pragma once
 
-#include "authd/model/symbols.h"
+#include "authd/request/operation.h"
 #include "common/json.h"
 
-struct call;
-
-enum access {
-    ACCESS_ROOT,   /* root by its uid; the default, so that a forgotten field fails closed */
-    ACCESS_BRIDGE, /* rbac-bridge by its uid, or root */
-    ACCESS_WRITE,  /* root, or `permission`, which a person must back with an admin token */
-    ACCESS_READ,   /* root, or `permission` */
-    ACCESS_KNOWN,  /* root, or any user or service; the handler keeps them to their own affairs */
-    ACCESS_ANYONE, /* the handler decides: the request is public or brings its own credential */
-};
-
-enum operation_body {
-    BODY_SMALL,  /* JSON or a form, up to 1 MiB */
-    BODY_LARGE,  /* JSON up to 256 MiB, read only once the caller is admitted */
-    BODY_STREAM, /* any bytes, spooled to call->upload_fd once the caller is admitted */
-};
-
-struct operation {
-    int (*handle)(struct call *call);
-    const char *name;
-    /* NULL if it is not on api.sock. {x} takes one segment as the argument x, and {x...} the rest.
-     */
-    const char *method, *path;
-    bool native; /* is on authd.sock */
-    enum access access;
-    const char *permission;
-    bool per_tenant;     /* `permission` is asked in the tenant that the arguments name */
-    bool any_tenant;     /* if they name none, any will do: the handler shows only what it may */
-    bool ignores_bearer; /* the caller is the peer, whatever token comes along */
-    enum operation_body body;
-    enum kind kind; /* for a handler that serves several kinds of record */
-};
-
-#define OPERATION(handler, ...) int handler(struct call *call);
-#include "authd/operations/table.def"
-#undef OPERATION
-
-/* Whether it changes something on an admin's behalf, and so takes `force` and `dry_run`. */
-bool operation_is_admin_write(const struct operation *operation);
 const struct operation *operation_by_name(const char *name);
 /* Adds the path's arguments. -ENOENT if no route has the path, -ENOTSUP if none has the method. */
 int operation_by_route(const char *method, const char *path, const struct operation **ret,
                        json_t *arguments);
 /* The whole table, for `rbac-authd --list-operations`. */
 json_t *operations_to_json(void);
+
+/* Runs a "forwarded.*" operation here, on behalf of a host of the fleet. */
+int operation_run_forwarded(const char *name, const json_t *arguments, const char *host,
+                            json_t **ret_result, struct error *error);

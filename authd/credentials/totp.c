@@ -5,7 +5,6 @@
 #include <pthread.h>
 #include <stdio.h>
 
-#include "authd/decide/holdings.h"
 #include "authd/store/store.h"
 #include "common/file.h"
 #include "common/settings/auth.h"
@@ -165,23 +164,6 @@ bool totp_accept(const char *secret, const char *code, int64_t now)
         VECTOR_PUSH(&unsaved, used);
     pthread_mutex_unlock(&used_lock);
     return fresh;
-}
-
-symbol totp_demanding_role(const struct model *model, const struct user *user, int64_t now)
-{
-    CLEANUP(symbol_set_free) struct symbol_set tenants = {0};
-    CLEANUP(holdings_free) struct holdings holdings = {0};
-
-    subject_tenants(model, user->name, &tenants);
-    for (size_t i = 0; i < tenants.count; i++) {
-        holdings_collect(&holdings, model, user->name, tenants.items[i], now, 0);
-        for (size_t j = 0; j < holdings.roles.count; j++) {
-            const struct role *role = holdings.roles.items[j].role;
-            if (role && role->require_totp)
-                return role->name;
-        }
-    }
-    return 0;
 }
 
 void recovery_code_generate(char ret[static RECOVERY_CODE_SIZE])

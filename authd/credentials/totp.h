@@ -13,8 +13,6 @@ char *totp_secret_generate(void);
 char *totp_uri(const char *user_name, const char *secret);
 /* Whether the code is right and newer than every one that this host has accepted for the secret. */
 bool totp_accept(const char *secret, const char *code, int64_t now);
-/* A role that the user holds, in any tenant, and that demands a second factor; or 0. */
-symbol totp_demanding_role(const struct model *model, const struct user *user, int64_t now);
 
 void recovery_code_generate(char ret[static RECOVERY_CODE_SIZE]);
 /* Spaces, dashes and case make no difference. */

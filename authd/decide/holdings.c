@@ -160,6 +160,23 @@ const struct assignment *subject_eligibility(const struct model *model, symbol s
     return best;
 }
 
+symbol role_requiring_totp(const struct model *model, const struct user *user, int64_t now)
+{
+    CLEANUP(symbol_set_free) struct symbol_set tenants = {0};
+    CLEANUP(holdings_free) struct holdings holdings = {0};
+
+    subject_tenants(model, user->name, &tenants);
+    for (size_t i = 0; i < tenants.count; i++) {
+        holdings_collect(&holdings, model, user->name, tenants.items[i], now, 0);
+        for (size_t j = 0; j < holdings.roles.count; j++) {
+            const struct role *role = holdings.roles.items[j].role;
+            if (role && role->require_totp)
+                return role->name;
+        }
+    }
+    return 0;
+}
+
 void resource_ancestry(const struct model *model, symbol resource, symbol tenant,
                        struct symbol_set *ancestry)
 {

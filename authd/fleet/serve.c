@@ -4,11 +4,11 @@
 
 #include "authd/fleet/chain.h"
 #include "authd/fleet/enrolment.h"
+#include "authd/fleet/fleet.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/lifecycle.h"
 #include "authd/fleet/mail.h"
 #include "authd/fleet/roster.h"
-#include "authd/request/dispatch.h"
 #include "common/process.h"
 #include "common/text.h"
 #include "common/timestamp.h"
@@ -25,35 +25,17 @@ struct request {
 };
 
 static atomic_int serving;
+static operation_runner *run_operation;
+
+void fleet_serve_with(operation_runner *runner)
+{
+    run_operation = runner;
+}
 
 int serve_operation(const char *name, const json_t *arguments, const char *host,
                     json_t **ret_result, struct error *error)
 {
-    const struct operation *operation =
-        text_after(name, "forwarded.") ? operation_by_name(name) : NULL;
-    if (!operation)
-        return error_set(error, -ENOTSUP, "the controller does not know '%.64s'; upgrade it", name);
-
-    struct peer nobody = {.uid = (uid_t)-1, .named = true};
-    CLEANUP(call_end) struct call call;
-
-    call_begin(&call, &nobody);
-    call.operation = operation;
-    call.arguments = json_is_object(arguments) ? json_deep_copy(arguments) : json_object();
-    call.result = json_object();
-    json_set_text(call.arguments, "host", host);
-    text_copy(call.caller.name, sizeof(call.caller.name), path_format("host/%s", host).text);
-    call_refresh(&call);
-
-    int r = operation->handle(&call);
-    if (r >= 0) {
-        *ret_result = TAKE(call.result);
-        return 0;
-    }
-    *error = call.error;
-    if (!*error->message)
-        error_format(error, error->reason, "%s failed: %s", name, strerror(-r));
-    return r;
+    return run_operation(name, arguments, host, ret_result, error);
 }
 
 struct sweep {

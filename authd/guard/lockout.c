@@ -1,6 +1,5 @@
 #include "authd/guard/lockout.h"
 
-#include "authd/credentials/totp.h"
 #include "authd/decide/evaluate.h"
 #include "authd/guard/patterns.h"
 #include "authd/guard/privileges.h"
@@ -43,7 +42,7 @@ static bool has_credential(const struct model *model, const struct user *user, i
 {
     bool password = user->password_hash || user->source, key = user->ssh_keys.count > 0;
 
-    if (!totp_demanding_role(model, user, now))
+    if (!role_requiring_totp(model, user, now))
         return password || key;
     return (password && user->totp_secret) ||
            (key && auth_settings.totp.key_logins != KEY_LOGINS_REFUSE);

@@ -7,8 +7,8 @@
 
 #include <sys/types.h>
 
-#include "authd/api/table.h"
 #include "authd/model/schema.h"
+#include "authd/request/operation.h"
 #include "authd/tokens/bearer.h"
 #include "authd/write/write.h"
 #include "lib/verdict.h"

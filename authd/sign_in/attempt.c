@@ -4,6 +4,7 @@
 #include "authd/credentials/throttle.h"
 #include "authd/credentials/totp.h"
 #include "authd/decide/evaluate.h"
+#include "authd/decide/holdings.h"
 #include "authd/sign_in/credential_upkeep.h"
 #include "authd/tokens/claims.h"
 #include "authd/upstream/sign_in.h"
@@ -236,7 +237,7 @@ int attempt_meets_demand(struct attempt *attempt)
     struct call *call = attempt->call;
 
     symbol role =
-        attempt->methods & METHOD_CODE ? 0 : totp_demanding_role(call->model, user, call->now);
+        attempt->methods & METHOD_CODE ? 0 : role_requiring_totp(call->model, user, call->now);
     if (!role)
         return 0;
     if (user->totp_secret)

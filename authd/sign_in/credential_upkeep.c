@@ -20,7 +20,7 @@ static int write_upkeep(struct attempt *attempt, const char *action, user_edit *
     return r;
 }
 
-static bool is_outdated(const struct user *user)
+bool hash_is_outdated(const struct user *user)
 {
     return user && !user->source && user->password_hash &&
            !password_hash_is_current(user->password_hash);
@@ -29,7 +29,7 @@ static bool is_outdated(const struct user *user)
 static int put_hash(struct write *write, struct user *user, const void *hash, struct error *error)
 {
     (void)error;
-    if (is_outdated(user)) {
+    if (hash_is_outdated(user)) {
         user->password_hash = hash;
         write_put(write, &user->record);
     }
@@ -41,7 +41,7 @@ void rehash_if_outdated(struct attempt *attempt, const char *password)
     CLEANUP(free_secretp) char *hash = NULL;
     struct error error = {0};
 
-    if (!is_outdated(attempt_user(attempt)))
+    if (!hash_is_outdated(attempt_user(attempt)))
         return;
     if (fleet_is_joined() && !call_is_forwarded(attempt->call)) {
         json_auto_t *arguments = json_pack("{ss ss}", "name", attempt->name, "password", password);
@@ -51,19 +51,6 @@ void rehash_if_outdated(struct attempt *attempt, const char *password)
                write_upkeep(attempt, "password.rehash", put_hash, hash, &error) < 0) {
         log_warning("the hash of %s stays outdated: %s", attempt->name, error.message);
     }
-}
-
-int handle_forwarded_rehash(struct call *call)
-{
-    const char *name = NULL, *password = NULL, *host = NULL;
-
-    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("password", &password),
-                           REQUIRED("host", &host));
-    if (r < 0 || !is_outdated(model_find(call->model, KIND_USER, name)))
-        return r;
-
-    struct attempt attempt = attempt_from_member(call, name, host);
-    return attempt_password(&attempt, password);
 }
 
 static int remove_code(struct write *write, struct user *user, const void *code,
@@ -88,19 +75,4 @@ int recovery_code_spend(struct attempt *attempt, const char *code)
 
     json_auto_t *arguments = json_pack("{ss ss}", "name", attempt->name, "code", code);
     return fleet_forward("forwarded.recover", arguments, NULL, error);
-}
-
-/* Takes no TOTP code: without the password, guesses at one must not be possible. */
-int handle_forwarded_recover(struct call *call)
-{
-    const char *name = NULL, *code = NULL, *host = NULL;
-
-    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("code", &code),
-                           REQUIRED("host", &host));
-    if (r < 0)
-        return r;
-
-    struct attempt attempt = attempt_from_member(call, name, host);
-    r = recovery_code_spend(&attempt, code);
-    return r < 0 ? r : 0;
 }

@@ -105,20 +105,6 @@ int password_change_finish(struct attempt *attempt, const char *old_password,
     return 0;
 }
 
-int handle_forwarded_password(struct call *call)
-{
-    const char *name = NULL, *old_password = NULL, *new_password = NULL, *host = NULL;
-
-    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("old_password", &old_password),
-                           REQUIRED("new_password", &new_password), REQUIRED("host", &host));
-    if (r < 0)
-        return r;
-
-    struct attempt attempt = attempt_from_member(call, name, host);
-    r = password_change_begin(&attempt, old_password);
-    return r < 0 ? r : password_change_finish(&attempt, old_password, new_password);
-}
-
 int password_reset(struct call *call, const struct user *user, const char *password,
                    bool must_change)
 {

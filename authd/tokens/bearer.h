@@ -25,8 +25,3 @@ int authentication_start(struct error *error);
 void authentication_stop(void);
 /* Whether [auth] mode is open. */
 bool authentication_is_open(void);
-
-struct call;
-
-/* Adds counters and warnings to the reply of /v1/status. */
-void authentication_report(const struct call *call, json_t *status);

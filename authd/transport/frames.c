@@ -2,6 +2,7 @@
 
 #include <sys/param.h>
 
+#include "authd/api/table.h"
 #include "authd/request/dispatch.h"
 
 #define MAX_FIELDS 256

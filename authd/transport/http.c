@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <strings.h>
 
+#include "authd/api/table.h"
 #include "authd/base/trim.h"
 #include "authd/request/dispatch.h"
 #include "authd/transport/transport.h"

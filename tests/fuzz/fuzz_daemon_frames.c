@@ -5,6 +5,7 @@
 #include <ftw.h>
 #include <sys/stat.h>
 
+#include "authd/api/table.h"
 #include "authd/request/dispatch.h"
 #include "authd/transport/frames.h"
 #include "common/settings/audit.h"

@@ -1,6 +1,7 @@
 /* Making, rotating and revoking the API keys of services. */
 #include <sys/param.h>
 
+#include "authd/api/accounts/operations.h"
 #include "authd/api/records/records.h"
 #include "authd/base/secrets.h"
 #include "authd/tokens/api_key.h"

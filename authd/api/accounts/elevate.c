@@ -1,6 +1,7 @@
 /* Just-in-time roles: a user takes up an eligible assignment for a while, or gives it up early. */
 #include <sys/param.h>
 
+#include "authd/api/accounts/operations.h"
 #include "authd/credentials/ageing.h"
 #include "authd/credentials/totp.h"
 #include "authd/decide/holdings.h"
@@ -38,7 +39,7 @@ static int check_second_factor(const struct write *write, const struct user *use
                                struct error *error)
 {
     symbol role =
-        user->totp_secret ? 0 : totp_demanding_role(write_model(write), user, timestamp_now());
+        user->totp_secret ? 0 : role_requiring_totp(write_model(write), user, timestamp_now());
 
     if (!role)
         return 0;

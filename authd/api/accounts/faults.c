@@ -2,6 +2,7 @@
  * What is stored, but would be refused today: root chose it, an older release or a restore brought
  * it, or the settings and the local files have changed since. The write path's own checks judge.
  */
+#include "authd/api/accounts/operations.h"
 #include "authd/credentials/hash_cost.h"
 #include "authd/local/accounts.h"
 #include "authd/request/call.h"

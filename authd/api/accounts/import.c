@@ -3,6 +3,7 @@
  * they are, so running it again can neither reset a password nor hand out a role.
  */
 #include "authd/api/accounts/import_origin.h"
+#include "authd/api/accounts/operations.h"
 #include "authd/api/records/records.h"
 #include "authd/credentials/password.h"
 #include "authd/local/accounts.h"
@@ -245,7 +246,7 @@ static int check_defaults(const struct import *import, struct error *error)
     return r;
 }
 
-int import_accounts(struct call *call)
+int handle_import_accounts(struct call *call)
 {
     CLEANUP(import_origin_free) struct import_origin origin = {0};
     struct import import = {.call = call, .origin = &origin};
@@ -276,7 +277,7 @@ int import_accounts(struct call *call)
 }
 
 /* Plain passwords are hashed one request at a time, so that the import itself never waits on it. */
-int import_hash(struct call *call)
+int handle_import_hash(struct call *call)
 {
     CLEANUP(free_secretp) char *hash = NULL;
     const char *user = NULL, *password = NULL;

@@ -1,4 +1,5 @@
 /* Changing and resetting passwords, and lifting blocks, through the HTTP API. */
+#include "authd/api/accounts/operations.h"
 #include "authd/api/auth/sign_in.h"
 #include "authd/credentials/throttle.h"
 #include "authd/fleet/forward.h"

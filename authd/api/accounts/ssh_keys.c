@@ -1,4 +1,5 @@
 /* A user's ssh public keys. */
+#include "authd/api/accounts/operations.h"
 #include "authd/credentials/ssh_key.h"
 #include "authd/decide/evaluate.h"
 #include "authd/sign_in/account_change.h"

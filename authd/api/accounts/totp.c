@@ -1,6 +1,8 @@
 /* Setting up and removing a second factor. A new secret counts only once a code has confirmed it.
  */
 #include "authd/credentials/totp.h"
+#include "authd/api/accounts/operations.h"
+#include "authd/decide/holdings.h"
 #include "authd/sign_in/account_change.h"
 #include "common/text.h"
 
@@ -145,6 +147,6 @@ int handle_totp_remove(struct call *call)
     json_object_set_new(call->result, "deleted", json_true());
     if (user)
         json_set_text(call->result, "demanded_by",
-                      symbol_text(totp_demanding_role(call->model, user, call->now)));
+                      symbol_text(role_requiring_totp(call->model, user, call->now)));
     return 0;
 }

@@ -1,4 +1,5 @@
 /* GET /v1/me: who the caller is, and what they hold in each tenant. */
+#include "authd/api/auth/operations.h"
 #include "authd/api/auth/sign_in.h"
 #include "authd/credentials/ageing.h"
 #include "authd/decide/holdings.h"

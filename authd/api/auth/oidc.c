@@ -1,5 +1,6 @@
 /* Signing in at the OpenID provider through the HTTP API: for rbacctl, and for web services. */
 #include "common/settings/oidc.h"
+#include "authd/api/auth/operations.h"
 #include "authd/api/auth/sign_in.h"
 #include "authd/credentials/throttle.h"
 #include "authd/upstream/oidc/account.h"

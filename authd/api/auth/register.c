@@ -1,4 +1,5 @@
 /* Self-registration, which gives an account and the role `observer`. */
+#include "authd/api/auth/operations.h"
 #include "authd/api/auth/sign_in.h"
 #include "authd/api/records/records.h"
 #include "authd/credentials/password.h"

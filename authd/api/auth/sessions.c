@@ -1,4 +1,5 @@
 /* Listing and ending this host's sessions, and ending all of a user's throughout a fleet. */
+#include "authd/api/auth/operations.h"
 #include "authd/api/records/records.h"
 #include "authd/credentials/throttle.h"
 #include "authd/fleet/forward.h"

@@ -1,5 +1,6 @@
 #include "authd/api/auth/sign_in.h"
 
+#include "authd/api/auth/operations.h"
 #include "authd/credentials/ageing.h"
 #include "authd/tokens/revoke.h"
 #include "common/text.h"

@@ -1,4 +1,5 @@
 /* Listing and rotating the keys that sign tokens. */
+#include "authd/api/auth/operations.h"
 #include "authd/request/call.h"
 #include "authd/tokens/keys.h"
 

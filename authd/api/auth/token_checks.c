@@ -1,4 +1,5 @@
 /* For services that are handed a token: its claims, and the public keys. */
+#include "authd/api/auth/operations.h"
 #include "authd/request/call.h"
 #include "authd/tokens/claims.h"
 #include "authd/tokens/keys.h"

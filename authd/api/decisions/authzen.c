@@ -1,4 +1,5 @@
 /* OpenID AuthZEN 1.0. Members that mean nothing to us are ignored, as it demands. */
+#include "authd/api/decisions/operations.h"
 #include "authd/decide/evaluate.h"
 #include "authd/request/call.h"
 #include "common/text.h"
@@ -113,7 +114,7 @@ static json_t *decision_to_json(enum verdict verdict)
                      verdict_reason(verdict));
 }
 
-int authzen_evaluation(struct call *call)
+int handle_authzen_evaluation(struct call *call)
 {
     enum verdict verdict;
 
@@ -158,7 +159,7 @@ static int read_semantic(struct call *call, enum semantic *ret)
                      names[2], name);
 }
 
-int authzen_evaluations(struct call *call)
+int handle_authzen_evaluations(struct call *call)
 {
     const json_t *items = json_object_get(call->arguments, "evaluations");
     enum semantic semantic;
@@ -167,7 +168,7 @@ int authzen_evaluations(struct call *call)
         return error_set(&call->error, -EINVAL, "evaluations: expected a list, not %s",
                          json_type_words(items));
     if (json_array_size(items) == 0)
-        return authzen_evaluation(call);
+        return handle_authzen_evaluation(call);
     if (json_array_size(items) > WIRE_MAX_QUERIES)
         return error_set(&call->error, -E2BIG, "a batch has at most 4,096 queries, not %zu",
                          json_array_size(items));

@@ -1,4 +1,5 @@
 /* Permission queries over the HTTP API, and a subject's roles for librbac. */
+#include "authd/api/decisions/operations.h"
 #include "authd/decide/evaluate.h"
 #include "authd/decide/explain.h"
 #include "authd/request/call.h"

@@ -1,4 +1,5 @@
 /* Answers a reverse proxy. The proxy's own uid never counts: only the client's token does. */
+#include "authd/api/decisions/operations.h"
 #include "authd/decide/evaluate.h"
 #include "authd/decide/routes.h"
 #include "authd/request/call.h"
@@ -51,7 +52,7 @@ static void name_the_client(struct call *call, symbol subject, const char *tenan
     }
 }
 
-int forward_auth(struct call *call)
+int handle_forward_auth(struct call *call)
 {
     const char *token = call->token ? call->token : call_cookie(call, "rbac_token");
     const char *method, *uri, *tenant = NULL;

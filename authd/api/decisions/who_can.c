@@ -1,4 +1,5 @@
 /* Every user and service that a query would allow, in order of name. */
+#include "authd/api/decisions/operations.h"
 #include "authd/decide/evaluate.h"
 #include "authd/request/call.h"
 
@@ -52,7 +53,7 @@ static void page_fill(struct page *page, const struct model *model, enum kind ki
     page_trim(page);
 }
 
-int who_can(struct call *call)
+int handle_who_can(struct call *call)
 {
     struct query query = {.now = call->now, .open_mode = authentication_is_open()};
     struct page page = {.after = ""};

@@ -1,4 +1,5 @@
 /* PAM's account group: the account's state, the right to log in, the second factor, then ageing. */
+#include "authd/api/pam/operations.h"
 #include "authd/api/pam/request.h"
 #include "authd/credentials/ageing.h"
 #include "authd/decide/explain.h"

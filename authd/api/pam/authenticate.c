@@ -1,4 +1,5 @@
 /* PAM's auth group. The daemon leads the dialogue, and keeps its place in a sealed `state`. */
+#include "authd/api/pam/operations.h"
 #include "authd/api/pam/request.h"
 #include "authd/upstream/sign_in.h"
 

@@ -1,4 +1,5 @@
 /* PAM's password group. Only a caller whose real uid is 0 may leave out the old password. */
+#include "authd/api/pam/operations.h"
 #include "authd/api/pam/request.h"
 #include "authd/fleet/forward.h"
 #include "authd/sign_in/password_change.h"

@@ -1,4 +1,5 @@
 /* PAM's session group. A login that can get no token, as on a full disk, goes on without one. */
+#include "authd/api/pam/operations.h"
 #include "authd/api/pam/request.h"
 #include "authd/credentials/ageing.h"
 #include "authd/decide/evaluate.h"

@@ -1,4 +1,5 @@
 /* The first admin and the starter roles. */
+#include "authd/api/records/operations.h"
 #include "authd/api/records/records.h"
 #include "authd/credentials/password.h"
 #include "common/settings/daemon.h"

@@ -1,4 +1,5 @@
 /* Who belongs to a group, who holds a role, and who is a member of a tenant. */
+#include "authd/api/records/operations.h"
 #include "authd/api/records/records.h"
 #include "authd/model/symbol_set.h"
 #include "common/text.h"

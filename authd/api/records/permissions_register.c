@@ -1,4 +1,5 @@
 /* A service announces its permissions each time it starts. */
+#include "authd/api/records/operations.h"
 #include "authd/decide/namespaces.h"
 #include "authd/request/call.h"
 
@@ -49,7 +50,7 @@ static int register_all(struct write *write, void *context, struct error *error)
     return 0;
 }
 
-int permissions_register(struct call *call)
+int handle_permissions_register(struct call *call)
 {
     json_t *entries;
 

@@ -1,4 +1,5 @@
 /* Applies a policy document, and reports what that changes and for whom. */
+#include "authd/api/records/operations.h"
 #include "authd/api/records/policy_document.h"
 #include "authd/guard/lockout.h"
 #include "authd/model/symbol_set.h"
@@ -132,7 +133,7 @@ static int reword(struct error *error, int code)
     return code == -ENOENT ? -EINVAL : code;
 }
 
-int policy_apply(struct call *call)
+int handle_policy_apply(struct call *call)
 {
     json_auto_t *report = json_object();
     struct apply apply = {.limit = DEFAULT_CHANGES_SHOWN, .now = call->now, .report = report};

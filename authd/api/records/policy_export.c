@@ -1,4 +1,5 @@
 /* Writes the policy an entry at a time: as one JSON tree, a million users would take gigabytes. */
+#include "authd/api/records/operations.h"
 #include "authd/api/records/policy_document.h"
 #include "authd/request/call.h"
 
@@ -90,7 +91,7 @@ static void export_section(struct export *export, enum kind kind)
     buffer_printf(export->text, "]");
 }
 
-int policy_export(struct call *call)
+int handle_policy_export(struct call *call)
 {
     bool secrets = false;
 

@@ -1,4 +1,5 @@
 /* Finding, showing and listing records of any kind. */
+#include "authd/api/records/operations.h"
 #include "authd/api/records/records.h"
 #include "authd/decide/evaluate.h"
 #include "common/text.h"

@@ -1,4 +1,5 @@
 /* Adding, changing and deleting records of any kind. */
+#include "authd/api/records/operations.h"
 #include "authd/api/records/records.h"
 #include "authd/credentials/password.h"
 #include "common/text.h"

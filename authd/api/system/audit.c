@@ -1,4 +1,5 @@
 /* Reading, appending to and verifying the audit log. */
+#include "authd/api/system/operations.h"
 #include "authd/audit/flood.h"
 #include "authd/audit/recorder.h"
 #include "authd/audit/search.h"

@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
+#include "authd/api/system/operations.h"
 #include "authd/audit/recorder.h"
 #include "authd/backup/consistency.h"
 #include "authd/backup/restore.h"

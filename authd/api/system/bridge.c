@@ -1,10 +1,11 @@
 /* The two operations by which rbac-bridge works for the daemon. */
+#include "authd/api/system/operations.h"
 #include "authd/jobs/queue.h"
 #include "authd/request/call.h"
 
 #define LARGEST_ERRNO 4095
 
-int bridge_next(struct call *call)
+int handle_bridge_next(struct call *call)
 {
     const char *instance = NULL;
 
@@ -20,7 +21,7 @@ int bridge_next(struct call *call)
     return 0;
 }
 
-int bridge_answer(struct call *call)
+int handle_bridge_answer(struct call *call)
 {
     const char *id = NULL, *message = NULL;
     json_t *answer = NULL;

@@ -1,6 +1,7 @@
 /* Forming a fleet, looking at it, and leaving it. */
 #include "authd/fleet/fleet.h"
 
+#include "authd/api/system/operations.h"
 #include "authd/fleet/enrolment.h"
 #include "authd/fleet/lifecycle.h"
 #include "authd/fleet/overlay.h"

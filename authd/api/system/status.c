@@ -1,7 +1,10 @@
 /* How the daemon is: for people, for monitors and for Prometheus. */
 #include "authd/api/system/status.h"
+#include "authd/api/system/operations.h"
+#include "authd/credentials/throttle.h"
 #include "authd/fleet/fleet.h"
 #include "authd/request/call.h"
+#include "authd/tokens/open_mode.h"
 #include "authd/upstream/upstream.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
@@ -30,6 +33,45 @@ static json_t *count_records(const struct model *model)
                             json_integer((json_int_t)model_count(model, kind) + implied));
     }
     return counts;
+}
+
+static void warn(json_t *status, json_t *text)
+{
+    if (!json_object_get(status, "warnings"))
+        json_object_set_new(status, "warnings", json_array());
+    json_array_append_new(json_object_get(status, "warnings"), text);
+}
+
+static void report_open_mode(const struct call *call, json_t *status)
+{
+    CLEANUP(buffer_free) struct buffer names = {0};
+
+    if (authentication_is_open())
+        warn(status, json_string("OPEN MODE: the API signs users in by name alone, and every "
+                                 "enabled user counts as an operator"));
+    if (open_mode_was_left() && call_may(call, "rbac/user:read", SYMBOL_DEFAULT_TENANT) &&
+        users_without_password(call->model, &names) > 0)
+        warn(status, json_sprintf("open mode has ended; these users still have no password: %s",
+                                  names.data));
+}
+
+static void report_sessions(json_t *status)
+{
+    CLEANUP(store_endp) struct store_txn *txn = NULL;
+
+    if (store_read(&txn) >= 0)
+        json_object_set_new(status, "stored_sessions",
+                            json_integer((json_int_t)store_count(txn, TABLE_SESSIONS)));
+}
+
+static void authentication_report(const struct call *call, json_t *status)
+{
+    report_open_mode(call, status);
+    report_sessions(status);
+
+    long long blocks = throttle_blocked_count();
+    if (blocks > 0)
+        json_object_set_new(status, "sign_in_blocks", json_integer(blocks));
 }
 
 static json_t *collect_status(const struct call *call)

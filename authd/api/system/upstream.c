@@ -1,5 +1,6 @@
 /* What an admin does with the upstreams: syncing, testing, and linking accounts. */
 #include "authd/api/records/records.h"
+#include "authd/api/system/operations.h"
 #include "authd/fleet/forward.h"
 #include "authd/jobs/queue.h"
 #include "authd/upstream/ldap/sync.h"

@@ -1,0 +1,8 @@
+/* The handlers that this folder's rows of the table name. */
+#pragma once
+
+#include "authd/request/call.h"
+
+#define OPERATION(handler, ...) int handler(struct call *call);
+#include "authd/api/system/operations.def"
+#undef OPERATION
