@@ -140,8 +140,8 @@ libauthd_a_SOURCES = \
 	authd/model/symbols.c authd/model/symbols.h \
 	authd/nss/compare.c \
 	authd/nss/image.c authd/nss/image.h \
+	authd/nss/listing.c authd/nss/listing.h \
 	authd/nss/publish.c authd/nss/publish.h \
-	authd/nss/roster.c authd/nss/roster.h \
 	authd/request/ask.c \
 	authd/request/call.c authd/request/call.h \
 	authd/request/dispatch.c authd/request/dispatch.h \
@@ -176,10 +176,6 @@ libauthd_a_SOURCES = \
 	authd/transport/listeners.c \
 	authd/transport/native.c \
 	authd/transport/transport.h \
-	authd/upstream/account.c authd/upstream/account.h \
-	authd/upstream/identity.h \
-	authd/upstream/rights.c authd/upstream/rights.h \
-	authd/upstream/sign_in.h \
 	authd/upstream/upstream.c authd/upstream/upstream.h \
 	authd/upstream/ldap/entry.c authd/upstream/ldap/entry.h \
 	authd/upstream/ldap/merge.c authd/upstream/ldap/merge.h \
@@ -189,6 +185,10 @@ libauthd_a_SOURCES = \
 	authd/upstream/oidc/account.c authd/upstream/oidc/account.h \
 	authd/upstream/oidc/device.c authd/upstream/oidc/device.h \
 	authd/upstream/oidc/flows.c authd/upstream/oidc/flows.h \
+	authd/upstream/shared/account.c authd/upstream/shared/account.h \
+	authd/upstream/shared/identity.h \
+	authd/upstream/shared/rights.c authd/upstream/shared/rights.h \
+	authd/upstream/shared/sign_in.h \
 	authd/write/accounts.c \
 	authd/write/allowance.c \
 	authd/write/cascade.c \

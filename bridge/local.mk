@@ -1,10 +1,5 @@
 noinst_LIBRARIES += libbridge.a
 libbridge_a_SOURCES = \
-	bridge/daemon.c bridge/daemon.h \
-	bridge/http.c bridge/http.h \
-	bridge/jobs.c bridge/jobs.h \
-	bridge/secret_file.c bridge/secret_file.h \
-	bridge/wiping.c bridge/wiping.h \
 	bridge/fleet/gateway.c bridge/fleet/gateway.h \
 	bridge/fleet/service.c bridge/fleet/service.h \
 	bridge/fleet/watch.c bridge/fleet/watch.h \
@@ -17,7 +12,12 @@ libbridge_a_SOURCES = \
 	bridge/oidc/id_token.c bridge/oidc/id_token.h \
 	bridge/oidc/jwk.c bridge/oidc/jwk.h \
 	bridge/oidc/provider.c bridge/oidc/provider.h \
-	bridge/oidc/service.c bridge/oidc/service.h
+	bridge/oidc/service.c bridge/oidc/service.h \
+	bridge/shared/daemon.c bridge/shared/daemon.h \
+	bridge/shared/http.c bridge/shared/http.h \
+	bridge/shared/jobs.c bridge/shared/jobs.h \
+	bridge/shared/secret_file.c bridge/shared/secret_file.h \
+	bridge/shared/wiping.c bridge/shared/wiping.h
 
 bridge_libs = libbridge.a $(common_libs) $(BRIDGE_LIBS)
 

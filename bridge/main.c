@@ -8,10 +8,10 @@
 #endif
 
 #include "bridge/fleet/service.h"
-#include "bridge/jobs.h"
 #include "bridge/ldap/service.h"
 #include "bridge/oidc/service.h"
-#include "bridge/wiping.h"
+#include "bridge/shared/jobs.h"
+#include "bridge/shared/wiping.h"
 #include "common/log.h"
 #include "common/process.h"
 #include "common/settings/daemon.h"

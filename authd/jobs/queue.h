@@ -7,8 +7,8 @@
 #include "common/json.h"
 
 /*
- * Waits for the handler that the bridge serves under `kind` (bridge/jobs.h), and returns what it
- * does. Any thread may ask. Other failures, by reason:
+ * Waits for the handler that the bridge serves under `kind` (bridge/shared/jobs.h), and returns
+ * what it does. Any thread may ask. Other failures, by reason:
  *
  *   bridge_absent   -EHOSTDOWN   the bridge never saw the job
  *   bridge_silent   -EHOSTDOWN   it took the job and gave no answer in time: the outcome is unknown

@@ -7,7 +7,7 @@
 #include <sys/mman.h>
 #include <sys/param.h>
 
-#include "authd/nss/roster.h"
+#include "authd/nss/listing.h"
 #include "common/file.h"
 #include "common/log.h"
 

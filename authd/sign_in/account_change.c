@@ -3,7 +3,7 @@
 #include "authd/decide/evaluate.h"
 #include "authd/fleet/forward.h"
 #include "authd/guard/guard.h"
-#include "authd/upstream/sign_in.h"
+#include "authd/upstream/shared/sign_in.h"
 #include "common/text.h"
 
 #define FORWARDED_PREFIX "forwarded."

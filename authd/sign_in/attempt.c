@@ -7,7 +7,7 @@
 #include "authd/decide/holdings.h"
 #include "authd/sign_in/credential_upkeep.h"
 #include "authd/tokens/claims.h"
-#include "authd/upstream/sign_in.h"
+#include "authd/upstream/shared/sign_in.h"
 #include "common/text.h"
 
 /* Returns the method that passed, 0 if none has yet, or a negative errno. */

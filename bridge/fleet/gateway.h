@@ -1,7 +1,7 @@
 /* etcd's JSON gateway. A host keeps to one member of the cluster until that one fails it. */
 #pragma once
 
-#include "bridge/http.h"
+#include "bridge/shared/http.h"
 #include "common/json.h"
 
 struct gateway_request {

@@ -2,7 +2,7 @@
 
 #include "bridge/fleet/gateway.h"
 #include "bridge/fleet/watch.h"
-#include "bridge/jobs.h"
+#include "bridge/shared/jobs.h"
 #include "common/settings/daemon.h"
 #include "common/settings/fleet.h"
 

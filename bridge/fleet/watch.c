@@ -3,8 +3,8 @@
 #include <openssl/evp.h>
 #include <sys/param.h>
 
-#include "bridge/daemon.h"
 #include "bridge/fleet/gateway.h"
+#include "bridge/shared/daemon.h"
 #include "common/file.h"
 #include "common/log.h"
 #include "common/process.h"

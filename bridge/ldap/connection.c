@@ -9,7 +9,7 @@
 #endif
 
 #include "bridge/ldap/watchdog.h"
-#include "bridge/secret_file.h"
+#include "bridge/shared/secret_file.h"
 #include "common/file.h"
 #include "common/settings/ldap.h"
 #include "common/text.h"

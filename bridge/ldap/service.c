@@ -2,9 +2,9 @@
 
 #include <stdatomic.h>
 
-#include "bridge/jobs.h"
 #include "bridge/ldap/groups.h"
 #include "bridge/ldap/users.h"
+#include "bridge/shared/jobs.h"
 #include "common/log.h"
 #include "common/settings/ldap.h"
 #include "common/text.h"

@@ -2,8 +2,8 @@
 
 #include <pthread.h>
 
-#include "bridge/http.h"
-#include "bridge/secret_file.h"
+#include "bridge/shared/http.h"
+#include "bridge/shared/secret_file.h"
 #include "common/file.h"
 #include "common/settings/oidc.h"
 #include "common/text.h"

@@ -1,9 +1,9 @@
 #include "bridge/oidc/service.h"
 
-#include "bridge/jobs.h"
 #include "bridge/oidc/id_token.h"
 #include "bridge/oidc/jwk.h"
 #include "bridge/oidc/provider.h"
+#include "bridge/shared/jobs.h"
 #include "common/claims.h"
 #include "common/settings/oidc.h"
 #include "common/text.h"

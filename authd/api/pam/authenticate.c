@@ -1,7 +1,7 @@
 /* PAM's auth group. The daemon leads the dialogue, and keeps its place in a sealed `state`. */
 #include "authd/api/pam/operations.h"
 #include "authd/api/pam/request.h"
-#include "authd/upstream/sign_in.h"
+#include "authd/upstream/shared/sign_in.h"
 
 static int answer_next(struct call *call, const char *next, const char *prompt)
 {

@@ -1,7 +1,7 @@
 /* The entries that the bridge reads from the directory (bridge/ldap/users.h). */
 #pragma once
 
-#include "authd/upstream/identity.h"
+#include "authd/upstream/shared/identity.h"
 
 /* Borrows from `entry`. -EINVAL if it has no name, or nothing to bind an account to. */
 int ldap_entry_identity(const json_t *entry, struct upstream_identity *ret, struct error *error);

@@ -1,10 +1,10 @@
 #include "authd/upstream/ldap/merge.h"
 
 #include "authd/model/symbol_set.h"
-#include "authd/upstream/account.h"
 #include "authd/upstream/ldap/entry.h"
-#include "authd/upstream/rights.h"
-#include "authd/upstream/sign_in.h"
+#include "authd/upstream/shared/account.h"
+#include "authd/upstream/shared/rights.h"
+#include "authd/upstream/shared/sign_in.h"
 #include "common/text.h"
 
 /* Fewer people than this may well all leave between two syncs. */

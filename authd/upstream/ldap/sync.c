@@ -5,10 +5,10 @@
 
 #include "authd/fleet/forward.h"
 #include "authd/jobs/queue.h"
-#include "authd/upstream/account.h"
 #include "authd/upstream/ldap/merge.h"
-#include "authd/upstream/rights.h"
-#include "authd/upstream/sign_in.h"
+#include "authd/upstream/shared/account.h"
+#include "authd/upstream/shared/rights.h"
+#include "authd/upstream/shared/sign_in.h"
 #include "common/log.h"
 #include "common/process.h"
 #include "common/settings/ldap.h"

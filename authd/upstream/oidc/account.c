@@ -5,9 +5,9 @@
 
 #include "authd/fleet/forward.h"
 #include "authd/jobs/queue.h"
-#include "authd/upstream/account.h"
-#include "authd/upstream/rights.h"
-#include "authd/upstream/sign_in.h"
+#include "authd/upstream/shared/account.h"
+#include "authd/upstream/shared/rights.h"
+#include "authd/upstream/shared/sign_in.h"
 #include "common/claims.h"
 #include "common/log.h"
 #include "common/settings/oidc.h"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "authd/request/call.h"
-#include "authd/upstream/identity.h"
+#include "authd/upstream/shared/identity.h"
 
 /* -ENOENT with the reason `not_configured` unless [oidc] is set up. */
 int oidc_require(struct error *error);

@@ -5,7 +5,7 @@
 
 #include "authd/upstream/oidc/account.h"
 #include "authd/upstream/oidc/flows.h"
-#include "authd/upstream/sign_in.h"
+#include "authd/upstream/shared/sign_in.h"
 #include "common/log.h"
 #include "common/settings/oidc.h"
 #include "common/text.h"

@@ -1,6 +1,6 @@
-#include "bridge/daemon.h"
+#include "bridge/shared/daemon.h"
 
-#include "bridge/http.h"
+#include "bridge/shared/http.h"
 #include "common/settings/daemon.h"
 
 #define LARGEST_ANSWER ((size_t)1 << 30)

@@ -1,4 +1,4 @@
-#include "authd/nss/roster.h"
+#include "authd/nss/listing.h"
 
 #include <stdio.h>
 

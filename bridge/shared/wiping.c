@@ -1,4 +1,4 @@
-#include "bridge/wiping.h"
+#include "bridge/shared/wiping.h"
 
 #include <curl/curl.h>
 #include <lber.h>

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "authd/upstream/identity.h"
+#include "authd/upstream/shared/identity.h"
 #include "authd/write/write.h"
 
 /*

@@ -1,7 +1,7 @@
-#include "authd/upstream/account.h"
+#include "authd/upstream/shared/account.h"
 
 #include "authd/local/accounts.h"
-#include "authd/upstream/rights.h"
+#include "authd/upstream/shared/rights.h"
 #include "authd/write/homes.h"
 #include "authd/write/identities.h"
 #include "common/text.h"

@@ -1,4 +1,4 @@
-#include "bridge/http.h"
+#include "bridge/shared/http.h"
 
 struct download {
     struct buffer *body;

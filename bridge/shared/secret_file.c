@@ -1,4 +1,4 @@
-#include "bridge/secret_file.h"
+#include "bridge/shared/secret_file.h"
 
 #include <sys/stat.h>
 

@@ -1,6 +1,6 @@
-#include "bridge/jobs.h"
+#include "bridge/shared/jobs.h"
 
-#include "bridge/daemon.h"
+#include "bridge/shared/daemon.h"
 #include "common/file.h"
 #include "common/log.h"
 #include "common/process.h"
