@@ -29,7 +29,7 @@ static int refuse(const struct context *context)
 int check_account(struct context *context)
 {
     withhold_token_from_sudo();
-    if (context->standing == STANDING_NOT_OURS)
+    if (context->ownership == OWNERSHIP_NOT_OURS)
         return PAM_USER_UNKNOWN;
 
     struct wire_buffer *request = call_begin(context, "pam.account");
@@ -43,7 +43,7 @@ int check_account(struct context *context)
         return refuse_fallback(context, PAM_PERM_DENIED);
     /* While NSS still shows the user, "unknown" would leave the verdict to pam_unix, which agrees.
      */
-    if (r == -EACCES || (r == -ENOENT && context->standing == STANDING_OURS))
+    if (r == -EACCES || (r == -ENOENT && context->ownership == OWNERSHIP_OURS))
         return refuse(context);
     if (r < 0)
         return code_for_failure(context, r, PAM_AUTHINFO_UNAVAIL);

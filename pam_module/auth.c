@@ -22,7 +22,7 @@ static void dialogue_free(struct dialogue *dialogue)
 static int malformed_reply(const struct context *context)
 {
     log_event(context, LOG_ERR, "rbac-authd sent a step that this module cannot follow");
-    return context->standing == STANDING_OURS ? PAM_AUTHINFO_UNAVAIL : PAM_USER_UNKNOWN;
+    return context->ownership == OWNERSHIP_OURS ? PAM_AUTHINFO_UNAVAIL : PAM_USER_UNKNOWN;
 }
 
 static int obtain_password(struct context *context, struct dialogue *dialogue)
@@ -36,7 +36,7 @@ static int obtain_password(struct context *context, struct dialogue *dialogue)
     if (strlen(dialogue->password) <= WIRE_MAX_PASSWORD)
         return PAM_SUCCESS;
     log_event(context, LOG_NOTICE, "the password exceeds the limit of %d bytes", WIRE_MAX_PASSWORD);
-    return context->standing == STANDING_OURS ? PAM_AUTH_ERR : PAM_USER_UNKNOWN;
+    return context->ownership == OWNERSHIP_OURS ? PAM_AUTH_ERR : PAM_USER_UNKNOWN;
 }
 
 static int follow_reply(struct context *context, struct dialogue *dialogue)
@@ -70,7 +70,7 @@ static int code_for_refusal(const struct context *context, int r)
 {
     if (r == -EAGAIN)
         tell(context, PAM_ERROR_MSG, context->refusal.message);
-    if (context->standing == STANDING_NOT_OURS)
+    if (context->ownership == OWNERSHIP_NOT_OURS)
         return PAM_USER_UNKNOWN;
     if (r == -ENOENT && context->taken_over)
         return refuse_fallback(context, PAM_AUTH_ERR);
@@ -99,7 +99,7 @@ static int take_step(struct context *context, struct dialogue *dialogue, const c
  */
 static bool belongs_elsewhere(const struct context *context)
 {
-    return context->standing == STANDING_NOT_OURS &&
+    return context->ownership == OWNERSHIP_NOT_OURS &&
            (strcmp(context->user, "root") == 0 ||
             pam_modutil_getpwnam(context->pam, context->user));
 }
@@ -128,7 +128,7 @@ int authenticate(struct context *context)
  */
 int set_credentials(struct context *context)
 {
-    bool ours = context->standing == STANDING_OURS || proof_get(context);
+    bool ours = context->ownership == OWNERSHIP_OURS || proof_get(context);
 
     proof_conceal(context);
     return ours ? PAM_SUCCESS : PAM_IGNORE;

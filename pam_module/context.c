@@ -4,7 +4,7 @@
 
 #define ITEM_SIZE 256
 
-static enum standing find_standing(const struct context *context)
+static enum ownership find_ownership(const struct context *context)
 {
     CLEANUP(nss_map_close) struct nss_map map = {0};
     struct nss_entry entry;
@@ -15,25 +15,25 @@ static enum standing find_standing(const struct context *context)
 
     switch (r) {
     case -ESRCH:
-        return STANDING_NOT_OURS;
+        return OWNERSHIP_NOT_OURS;
     case -EPROTONOSUPPORT:
         log_event(context, LOG_ERR, "%s has format %u, and this module knows only format %u",
                   NSS_MAP_NAME, map.header.version, NSS_MAP_VERSION);
-        return STANDING_UNSURE;
+        return OWNERSHIP_UNSURE;
     case -EBADMSG:
         log_event(context, LOG_ERR, "%s is cut or damaged; restart rbac-authd to write it anew",
                   NSS_MAP_NAME);
-        return STANDING_UNSURE;
+        return OWNERSHIP_UNSURE;
     case -ENOENT:
     case -ENOTDIR:
     case -EACCES:
     case -ELOOP:
     case -EIO:
         log_event(context, LOG_DEBUG, "cannot read %s: %s", NSS_MAP_NAME, strerror(-r));
-        return STANDING_UNSURE;
+        return OWNERSHIP_UNSURE;
     default:
         /* Whoever starts su or sudo sets its limits, and must not escape the check that way. */
-        return STANDING_OURS;
+        return OWNERSHIP_OURS;
     }
 }
 
@@ -55,11 +55,11 @@ int context_setup(struct context *context, pam_handle_t *pam, int flags, int cou
 
     /* Whatever else is broken, root's login depends on nothing here. */
     if (strcmp(context->user, "root") == 0) {
-        context->standing = STANDING_NOT_OURS;
+        context->ownership = OWNERSHIP_NOT_OURS;
         return PAM_SUCCESS;
     }
     context->taken_over = was_taken_over(context);
-    context->standing = context->taken_over ? STANDING_OURS : find_standing(context);
+    context->ownership = context->taken_over ? OWNERSHIP_OURS : find_ownership(context);
     return PAM_SUCCESS;
 }
 
@@ -118,7 +118,7 @@ int call_daemon(struct context *context)
     if (r == 0 || r == -ENOENT || r == -EACCES || r == -EAGAIN || r == -EINVAL)
         return r;
 
-    bool concerned = context->standing == STANDING_OURS || is_local_shortage(context, r);
+    bool concerned = context->ownership == OWNERSHIP_OURS || is_local_shortage(context, r);
     int priority = concerned ? LOG_ERR : LOG_DEBUG;
     if (context->options.faulty)
         log_event(context, priority, "refusing because of the option %s", context->options.faulty);

@@ -20,10 +20,10 @@ struct options {
 };
 
 /* What nss.map, and the list of local accounts that were taken over, say about the user. */
-enum standing {
-    STANDING_OURS,
-    STANDING_NOT_OURS,
-    STANDING_UNSURE, /* there is no usable map: the daemon decides, if it answers */
+enum ownership {
+    OWNERSHIP_OURS,
+    OWNERSHIP_NOT_OURS,
+    OWNERSHIP_UNSURE, /* there is no usable map: the daemon decides, if it answers */
 };
 
 struct context {
@@ -31,7 +31,7 @@ struct context {
     int flags;
     struct options options;
     const char *user;
-    enum standing standing;
+    enum ownership ownership;
     bool taken_over; /* a local account, which is ours whatever the map and the daemon say */
 
     struct connection connection;

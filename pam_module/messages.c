@@ -39,7 +39,7 @@ void log_refusal(const struct context *context, const char *what)
     bool remote = host && *(const char *)host;
     /* A name that nobody has may be a password, typed at the wrong prompt. */
     log_event(context, LOG_NOTICE, "%s refused for %s%s%.255s: %s: %s", what,
-              context->standing == STANDING_OURS ? context->user : "an unlisted name",
+              context->ownership == OWNERSHIP_OURS ? context->user : "an unlisted name",
               remote ? " from " : "", remote ? (const char *)host : "",
               *refusal->reason ? refusal->reason : "error", refusal->message);
 }

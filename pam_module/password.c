@@ -116,7 +116,7 @@ static int run_phase(struct context *context)
 {
     const char *old_password;
 
-    if (context->standing == STANDING_NOT_OURS)
+    if (context->ownership == OWNERSHIP_NOT_OURS)
         return PAM_USER_UNKNOWN;
     int code = obtain_old_password(context, &old_password);
     if (code != PAM_SUCCESS)

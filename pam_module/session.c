@@ -53,7 +53,7 @@ int open_session(struct context *context)
     int code = hide_inherited_token(context);
     if (code != PAM_SUCCESS)
         return code;
-    if (context->standing == STANDING_NOT_OURS)
+    if (context->ownership == OWNERSHIP_NOT_OURS)
         return PAM_IGNORE;
 
     struct wire_buffer *request = call_begin(context, "pam.open_session");
@@ -82,10 +82,10 @@ int close_session(struct context *context)
     const char *session = kept_secret(context, SESSION_DATA);
 
     if (!session)
-        return context->standing == STANDING_OURS ? PAM_SUCCESS : PAM_IGNORE;
+        return context->ownership == OWNERSHIP_OURS ? PAM_SUCCESS : PAM_IGNORE;
 
     /* The user may have been deleted since, and then the session has ended already. */
-    context->standing = STANDING_OURS;
+    context->ownership = OWNERSHIP_OURS;
     int r = end_session(context, session);
     if (r < 0 && r != -ENOENT)
         return code_for_session_failure(context, r);

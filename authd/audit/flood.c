@@ -6,9 +6,9 @@
 #include "common/text.h"
 #include "common/timestamp.h"
 
-#define SOURCES 32
-#define ROOT_SOURCE 0
-#define SHARED_SOURCE 1 /* for the uids that find all the others taken */
+#define SENDERS 32
+#define ROOT_SENDER 0
+#define SHARED_SENDER 1 /* for the uids that find all the others taken */
 #define TALLIES 8
 #define EVENT_COST 1000 /* so that a millisecond repays flood_rate */
 
@@ -30,7 +30,7 @@ struct tally {
     char texts[TEXT_COUNT][132];
 };
 
-struct source {
+struct sender {
     int64_t uid;
     int64_t debt, settled_at;
     size_t tally_count;
@@ -39,44 +39,44 @@ struct source {
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static struct source sources[CLASS_COUNT][SOURCES];
+static struct sender senders[CLASS_COUNT][SENDERS];
 
-static void repay(struct source *source, int64_t now)
+static void repay(struct sender *sender, int64_t now)
 {
-    int64_t repaid = (now - source->settled_at) * audit_settings.flood_rate;
+    int64_t repaid = (now - sender->settled_at) * audit_settings.flood_rate;
 
-    source->debt = repaid < source->debt ? source->debt - repaid : 0;
-    source->settled_at = now;
+    sender->debt = repaid < sender->debt ? sender->debt - repaid : 0;
+    sender->settled_at = now;
 }
 
-static struct source *find_source(struct source *candidates, int64_t uid, int64_t now)
+static struct sender *find_sender(struct sender *candidates, int64_t uid, int64_t now)
 {
     if (uid == 0)
-        return &candidates[ROOT_SOURCE];
-    for (size_t i = SHARED_SOURCE + 1; i < SOURCES; i++)
+        return &candidates[ROOT_SENDER];
+    for (size_t i = SHARED_SENDER + 1; i < SENDERS; i++)
         if (candidates[i].uid == uid)
             return &candidates[i];
-    for (size_t i = SHARED_SOURCE + 1; i < SOURCES; i++) {
+    for (size_t i = SHARED_SENDER + 1; i < SENDERS; i++) {
         repay(&candidates[i], now);
         if (candidates[i].debt == 0 && candidates[i].tally_count == 0) {
             candidates[i].uid = uid;
             return &candidates[i];
         }
     }
-    candidates[SHARED_SOURCE].uid = -1;
-    return &candidates[SHARED_SOURCE];
+    candidates[SHARED_SENDER].uid = -1;
+    return &candidates[SHARED_SENDER];
 }
 
-/* NULL if the event is paid for, and otherwise the source that could not pay. */
-static struct source *spend(enum audit_class class, int64_t uid)
+/* NULL if the event is paid for, and otherwise the sender that could not pay. */
+static struct sender *spend(enum audit_class class, int64_t uid)
 {
     int64_t now = monotonic_milliseconds();
-    struct source *source = find_source(sources[class], uid, now);
+    struct sender *sender = find_sender(senders[class], uid, now);
 
-    repay(source, now);
-    if (source->debt + EVENT_COST > audit_settings.flood_burst * EVENT_COST)
-        return source;
-    source->debt += EVENT_COST;
+    repay(sender, now);
+    if (sender->debt + EVENT_COST > audit_settings.flood_burst * EVENT_COST)
+        return sender;
+    sender->debt += EVENT_COST;
     return NULL;
 }
 
@@ -88,7 +88,7 @@ static bool tally_fits(const struct tally *tally, const char *const *texts)
     return true;
 }
 
-static void count(struct source *source, const struct audit_event *event)
+static void count(struct sender *sender, const struct audit_event *event)
 {
     const char *const texts[TEXT_COUNT] = {
         [ACTOR] = event->origin.actor,   [LOGIN_USER] = event->origin.login_user,
@@ -97,20 +97,20 @@ static void count(struct source *source, const struct audit_event *event)
         [REASON] = event->reason,
     };
 
-    for (size_t i = 0; i < source->tally_count; i++) {
-        if (source->tallies[i].outcome == event->outcome &&
-            tally_fits(&source->tallies[i], texts)) {
-            source->tallies[i].count++;
+    for (size_t i = 0; i < sender->tally_count; i++) {
+        if (sender->tallies[i].outcome == event->outcome &&
+            tally_fits(&sender->tallies[i], texts)) {
+            sender->tallies[i].count++;
             return;
         }
     }
-    if (source->tally_count == TALLIES) {
-        if (source->others++ == 0)
-            source->others_since = timestamp_now();
+    if (sender->tally_count == TALLIES) {
+        if (sender->others++ == 0)
+            sender->others_since = timestamp_now();
         return;
     }
 
-    struct tally *tally = &source->tallies[source->tally_count++];
+    struct tally *tally = &sender->tallies[sender->tally_count++];
     *tally = (struct tally){.count = 1, .since = timestamp_now(), .outcome = event->outcome};
     for (size_t i = 0; i < TEXT_COUNT; i++)
         text_copy(tally->texts[i], sizeof(tally->texts[i]), texts[i] ?: "");
@@ -119,7 +119,7 @@ static void count(struct source *source, const struct audit_event *event)
 bool flood_admit(enum audit_class class, const struct audit_event *event)
 {
     pthread_mutex_lock(&lock);
-    struct source *exhausted = spend(class, event->origin.uid);
+    struct sender *exhausted = spend(class, event->origin.uid);
     if (exhausted)
         count(exhausted, event);
     pthread_mutex_unlock(&lock);
@@ -154,15 +154,15 @@ static char *summary_body(const struct tally *tally, int64_t uid)
     return line_body(&event, tally->count);
 }
 
-static int64_t summarize_source(enum audit_class class, struct source *live,
+static int64_t summarize_sender(enum audit_class class, struct sender *live,
                                 void (*take)(enum audit_class, char *))
 {
-    struct source source;
+    struct sender sender;
 
     pthread_mutex_lock(&lock);
     bool counted = live->tally_count > 0;
     if (counted) {
-        source = *live;
+        sender = *live;
         live->tally_count = 0;
         live->others = 0;
     }
@@ -170,17 +170,17 @@ static int64_t summarize_source(enum audit_class class, struct source *live,
     if (!counted)
         return 0;
 
-    int64_t total = source.others;
-    for (size_t i = 0; i < source.tally_count; i++) {
-        take(class, summary_body(&source.tallies[i], source.uid));
-        total += source.tallies[i].count;
+    int64_t total = sender.others;
+    for (size_t i = 0; i < sender.tally_count; i++) {
+        take(class, summary_body(&sender.tallies[i], sender.uid));
+        total += sender.tallies[i].count;
     }
-    if (source.others > 0) {
-        const struct tally rest = {source.others, source.others_since,
+    if (sender.others > 0) {
+        const struct tally rest = {sender.others, sender.others_since,
                                    class == CLASS_ACCESS ? AUDIT_SUCCESS : AUDIT_DENIED,
                                    .texts = {[ACTION] = "audit.flood", [REASON] = "various"}};
 
-        take(class, summary_body(&rest, source.uid));
+        take(class, summary_body(&rest, sender.uid));
     }
     return total;
 }
@@ -190,7 +190,7 @@ int64_t flood_summarize(void (*take)(enum audit_class class, char *body))
     int64_t total = 0;
 
     for (enum audit_class class = 0; class < CLASS_COUNT; class ++)
-        for (size_t i = 0; i < SOURCES; i++)
-            total += summarize_source(class, &sources[class][i], take);
+        for (size_t i = 0; i < SENDERS; i++)
+            total += summarize_sender(class, &senders[class][i], take);
     return total;
 }

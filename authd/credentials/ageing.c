@@ -15,7 +15,7 @@ static int64_t after_days(int64_t time, int64_t own_days, int64_t default_days)
 
 static bool has_own_password(const struct user *user)
 {
-    return user->password_hash && !user->source;
+    return user->password_hash && !user->managed_by;
 }
 
 int64_t password_expiry(const struct user *user)

@@ -76,8 +76,8 @@ static void tell_assignment(struct telling *telling, const struct held_role *hel
     if (assignment->tenant)
         SAY(telling, " in tenant %s", symbol_text(assignment->tenant));
     say_until(telling, assignment->until);
-    if (assignment->source)
-        SAY(telling, " (by %s)", assignment->source);
+    if (assignment->managed_by)
+        SAY(telling, " (by %s)", assignment->managed_by);
     full_stop(telling);
 }
 

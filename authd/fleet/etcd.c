@@ -158,11 +158,11 @@ static int ask_bridge(const char *kind, const json_t *request, json_t **ret, str
                                 "rbac-authd and rbac-bridge");
 
     int64_t deadline = monotonic_milliseconds() + timeout_ms;
-    int r = relay_ask(kind, request, timeout_ms, &answer, error);
+    int r = jobs_ask(kind, request, timeout_ms, &answer, error);
     bool uncertain = r < 0 && text_equal(error->reason, "bridge_silent");
     /* A bridge that died with the request may have a successor by now. */
     if (uncertain && monotonic_milliseconds() < deadline)
-        r = relay_ask(kind, request, timeout_ms, &answer, error);
+        r = jobs_ask(kind, request, timeout_ms, &answer, error);
     if (r >= 0 && json_text(answer, "failure"))
         r = error_set(error, -EHOSTDOWN, "%s", json_text(answer, "failure"));
     if (r < 0) {

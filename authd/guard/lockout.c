@@ -40,7 +40,7 @@ bool user_may_log_in(const struct model *model, symbol user, int64_t now)
 
 static bool has_credential(const struct model *model, const struct user *user, int64_t now)
 {
-    bool password = user->password_hash || user->source, key = user->ssh_keys.count > 0;
+    bool password = user->password_hash || user->managed_by, key = user->ssh_keys.count > 0;
 
     if (!role_requiring_totp(model, user, now))
         return password || key;

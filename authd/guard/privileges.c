@@ -90,7 +90,7 @@ static void add_role(struct privileges *privileges, symbol role, struct privileg
 
 bool assignment_is_upstream(const struct assignment *assignment)
 {
-    return assignment->source && !text_equal(assignment->source, SOURCE_ELEVATION);
+    return assignment->managed_by && !text_equal(assignment->managed_by, MANAGED_BY_ELEVATION);
 }
 
 static void add_assignment(struct privileges *privileges, const struct assignment *assignment,

@@ -42,10 +42,10 @@ static struct {
     char instance[ID_SIZE], superseded[ID_SIZE];
     unsigned generation, pollers;
     int64_t last_seen; /* 0 until a bridge or a job first comes */
-} relay = {
+} queue = {
     .lock = PTHREAD_MUTEX_INITIALIZER,
     .work = PTHREAD_COND_INITIALIZER,
-    .jobs = TAILQ_HEAD_INITIALIZER(relay.jobs),
+    .jobs = TAILQ_HEAD_INITIALIZER(queue.jobs),
 };
 
 static void wait_until(pthread_cond_t *condition, int64_t deadline)
@@ -57,39 +57,39 @@ static void wait_until(pthread_cond_t *condition, int64_t deadline)
     int64_t nanoseconds = end.tv_nsec + (left > 0 ? left : 0) * 1000000;
     end.tv_sec += nanoseconds / 1000000000;
     end.tv_nsec = nanoseconds % 1000000000;
-    pthread_cond_clockwait(condition, &relay.lock, CLOCK_MONOTONIC, &end);
+    pthread_cond_clockwait(condition, &queue.lock, CLOCK_MONOTONIC, &end);
 }
 
 static bool bridge_is_expected(int64_t now)
 {
-    return relay.pollers > 0 || now - relay.last_seen < ABSENCE_MS;
+    return queue.pollers > 0 || now - queue.last_seen < ABSENCE_MS;
 }
 
-bool relay_connected(void)
+bool jobs_bridge_connected(void)
 {
-    pthread_mutex_lock(&relay.lock);
-    bool connected = relay.generation > 0 && bridge_is_expected(monotonic_milliseconds());
-    pthread_mutex_unlock(&relay.lock);
+    pthread_mutex_lock(&queue.lock);
+    bool connected = queue.generation > 0 && bridge_is_expected(monotonic_milliseconds());
+    pthread_mutex_unlock(&queue.lock);
     return connected;
 }
 
-unsigned relay_generation(void)
+unsigned jobs_bridge_generation(void)
 {
-    pthread_mutex_lock(&relay.lock);
-    unsigned generation = relay.generation;
-    pthread_mutex_unlock(&relay.lock);
+    pthread_mutex_lock(&queue.lock);
+    unsigned generation = queue.generation;
+    pthread_mutex_unlock(&queue.lock);
     return generation;
 }
 
-unsigned relay_await_generation(unsigned known, int64_t timeout_ms)
+unsigned jobs_await_bridge(unsigned known, int64_t timeout_ms)
 {
     int64_t deadline = monotonic_milliseconds() + timeout_ms;
 
-    pthread_mutex_lock(&relay.lock);
-    while (relay.generation == known && monotonic_milliseconds() < deadline)
-        wait_until(&relay.work, deadline);
-    unsigned generation = relay.generation;
-    pthread_mutex_unlock(&relay.lock);
+    pthread_mutex_lock(&queue.lock);
+    while (queue.generation == known && monotonic_milliseconds() < deadline)
+        wait_until(&queue.work, deadline);
+    unsigned generation = queue.generation;
+    pthread_mutex_unlock(&queue.lock);
     return generation;
 }
 
@@ -98,7 +98,7 @@ static size_t count_jobs(const char *kind)
     const struct job *job;
     size_t count = 0;
 
-    TAILQ_FOREACH(job, &relay.jobs, link)
+    TAILQ_FOREACH(job, &queue.jobs, link)
     count += text_equal(job->kind, kind);
     return count;
 }
@@ -114,17 +114,17 @@ static int see_through(struct job *job)
         return -EAGAIN;
     }
     /* A daemon that has just started gives the bridge time to notice. */
-    if (relay.last_seen == 0)
-        relay.last_seen = now;
+    if (queue.last_seen == 0)
+        queue.last_seen = now;
 
-    TAILQ_INSERT_TAIL(&relay.jobs, job, link);
-    pthread_cond_broadcast(&relay.work);
+    TAILQ_INSERT_TAIL(&queue.jobs, job, link);
+    pthread_cond_broadcast(&queue.work);
     while (job->stage <= JOB_TAKEN && now < job->deadline && bridge_is_expected(now)) {
         int64_t next_look = now + ABSENCE_MS / 4;
         wait_until(&job->settled, next_look < job->deadline ? next_look : job->deadline);
         now = monotonic_milliseconds();
     }
-    TAILQ_REMOVE(&relay.jobs, job, link);
+    TAILQ_REMOVE(&queue.jobs, job, link);
 
     if (job->stage == JOB_ANSWERED)
         return job->code;
@@ -152,9 +152,9 @@ static int ask(const char *kind, bool repeatable, const json_t *request, int64_t
 
     random_bytes(random, sizeof(random));
     text_hex(random, sizeof(random), job.id);
-    pthread_mutex_lock(&relay.lock);
+    pthread_mutex_lock(&queue.lock);
     int r = see_through(&job);
-    pthread_mutex_unlock(&relay.lock);
+    pthread_mutex_unlock(&queue.lock);
     pthread_cond_destroy(&job.settled);
 
     if (r >= 0 && ret_answer)
@@ -163,14 +163,14 @@ static int ask(const char *kind, bool repeatable, const json_t *request, int64_t
     return r;
 }
 
-int relay_ask(const char *kind, const json_t *request, int64_t timeout_ms, json_t **ret_answer,
-              struct error *error)
+int jobs_ask(const char *kind, const json_t *request, int64_t timeout_ms, json_t **ret_answer,
+             struct error *error)
 {
     return ask(kind, false, request, timeout_ms, ret_answer, error);
 }
 
-int relay_ask_repeatably(const char *kind, const json_t *request, int64_t timeout_ms,
-                         json_t **ret_answer, struct error *error)
+int jobs_ask_repeatably(const char *kind, const json_t *request, int64_t timeout_ms,
+                        json_t **ret_answer, struct error *error)
 {
     return ask(kind, true, request, timeout_ms, ret_answer, error);
 }
@@ -183,23 +183,23 @@ static void welcome(const char *instance)
 {
     struct job *job;
 
-    text_copy(relay.superseded, sizeof(relay.superseded), relay.instance);
-    text_copy(relay.instance, sizeof(relay.instance), instance);
-    relay.generation++;
-    TAILQ_FOREACH(job, &relay.jobs, link)
+    text_copy(queue.superseded, sizeof(queue.superseded), queue.instance);
+    text_copy(queue.instance, sizeof(queue.instance), instance);
+    queue.generation++;
+    TAILQ_FOREACH(job, &queue.jobs, link)
     if (job->stage == JOB_TAKEN) {
         job->stage = job->repeatable && !job->repeated ? JOB_WAITING : JOB_ORPHANED;
         job->repeated = true;
         pthread_cond_signal(&job->settled);
     }
-    pthread_cond_broadcast(&relay.work);
+    pthread_cond_broadcast(&queue.work);
 }
 
 static json_t *take_job(void)
 {
     struct job *job;
 
-    TAILQ_FOREACH(job, &relay.jobs, link)
+    TAILQ_FOREACH(job, &queue.jobs, link)
     if (job->stage == JOB_WAITING) {
         json_int_t left = job->deadline - ANSWER_MARGIN_MS - monotonic_milliseconds();
         job->stage = JOB_TAKEN;
@@ -210,41 +210,41 @@ static json_t *take_job(void)
     return NULL;
 }
 
-int relay_next(const char *instance, json_t **ret)
+int jobs_next(const char *instance, json_t **ret)
 {
     int64_t deadline = monotonic_milliseconds() + LONGEST_POLL_MS;
     json_t *order = NULL;
 
-    pthread_mutex_lock(&relay.lock);
+    pthread_mutex_lock(&queue.lock);
     /* Two bridges would otherwise take turns without end. The older one stands by. */
-    if (*relay.superseded && strncmp(relay.superseded, instance, ID_SIZE - 1) == 0 &&
+    if (*queue.superseded && strncmp(queue.superseded, instance, ID_SIZE - 1) == 0 &&
         bridge_is_expected(monotonic_milliseconds())) {
-        pthread_mutex_unlock(&relay.lock);
+        pthread_mutex_unlock(&queue.lock);
         return -EBUSY;
     }
-    if (relay.generation == 0 || strncmp(relay.instance, instance, ID_SIZE - 1) != 0)
+    if (queue.generation == 0 || strncmp(queue.instance, instance, ID_SIZE - 1) != 0)
         welcome(instance);
     else if (!bridge_is_expected(monotonic_milliseconds()))
-        relay.generation++;
+        queue.generation++;
 
-    unsigned generation = relay.generation;
-    relay.pollers++;
-    while (generation == relay.generation && !(order = take_job()) &&
+    unsigned generation = queue.generation;
+    queue.pollers++;
+    while (generation == queue.generation && !(order = take_job()) &&
            monotonic_milliseconds() < deadline)
-        wait_until(&relay.work, deadline);
-    relay.pollers--;
-    relay.last_seen = monotonic_milliseconds();
-    pthread_mutex_unlock(&relay.lock);
+        wait_until(&queue.work, deadline);
+    queue.pollers--;
+    queue.last_seen = monotonic_milliseconds();
+    pthread_mutex_unlock(&queue.lock);
     *ret = order;
     return 0;
 }
 
-int relay_answer(const char *id, int code, const char *message, json_t *answer)
+int jobs_answer(const char *id, int code, const char *message, json_t *answer)
 {
     struct job *job;
 
-    pthread_mutex_lock(&relay.lock);
-    TAILQ_FOREACH(job, &relay.jobs, link)
+    pthread_mutex_lock(&queue.lock);
+    TAILQ_FOREACH(job, &queue.jobs, link)
     if (job->stage == JOB_TAKEN && text_equal(job->id, id))
         break;
     if (job) {
@@ -256,6 +256,6 @@ int relay_answer(const char *id, int code, const char *message, json_t *answer)
             job->answer = json_incref(answer);
         pthread_cond_signal(&job->settled);
     }
-    pthread_mutex_unlock(&relay.lock);
+    pthread_mutex_unlock(&queue.lock);
     return job ? 0 : -ENOENT;
 }

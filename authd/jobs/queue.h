@@ -14,21 +14,21 @@
  *   bridge_silent   -EHOSTDOWN   it took the job and gave no answer in time: the outcome is unknown
  *   bridge_busy     -EAGAIN      too many jobs of this kind are waiting already
  */
-int relay_ask(const char *kind, const json_t *request, int64_t timeout_ms, json_t **ret_answer,
-              struct error *error);
+int jobs_ask(const char *kind, const json_t *request, int64_t timeout_ms, json_t **ret_answer,
+             struct error *error);
 /* The same for a job that may run twice, and so outlasts a restart of the bridge. */
-int relay_ask_repeatably(const char *kind, const json_t *request, int64_t timeout_ms,
-                         json_t **ret_answer, struct error *error);
-bool relay_connected(void);
+int jobs_ask_repeatably(const char *kind, const json_t *request, int64_t timeout_ms,
+                        json_t **ret_answer, struct error *error);
+bool jobs_bridge_connected(void);
 /* Rises each time that a bridge starts or comes back. */
-unsigned relay_generation(void);
+unsigned jobs_bridge_generation(void);
 /* The same, as soon as it is no longer `known` or the time is up. */
-unsigned relay_await_generation(unsigned known, int64_t timeout_ms);
+unsigned jobs_await_bridge(unsigned known, int64_t timeout_ms);
 
 /*
  * The bridge's side. Gives the next job as {id, kind, request, timeout_ms}, or NULL after a while.
  * -EBUSY if a newer bridge is at work.
  */
-int relay_next(const char *instance, json_t **ret);
+int jobs_next(const char *instance, json_t **ret);
 /* `code` is 0 or a negative errno. -ENOENT if nobody waits for that job any more. */
-int relay_answer(const char *id, int code, const char *message, json_t *answer);
+int jobs_answer(const char *id, int code, const char *message, json_t *answer);

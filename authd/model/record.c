@@ -139,7 +139,8 @@ static symbol derive_key(const struct record *record)
         const struct assignment *assignment = any;
         snprintf(key, sizeof(key), "%s %s %s%s%s", subject_format(name, subject),
                  or_dash(symbol_text(assignment->role)), or_dash(symbol_text(tenant)),
-                 assignment->source ? " " : "", assignment->source ? assignment->source : "");
+                 assignment->managed_by ? " " : "",
+                 assignment->managed_by ? assignment->managed_by : "");
     } else if (tenant && (record->kind != KIND_RESOURCE || tenant != SYMBOL_DEFAULT_TENANT)) {
         snprintf(key, sizeof(key), "%s%c%s", symbol_text(tenant),
                  record->kind == KIND_RESOURCE ? ':' : '.', or_dash(symbol_text(name)));

@@ -69,8 +69,8 @@ struct user {
     uint32_t uid, gid; /* a new user with none gets them when the write settles */
     const char *uuid, *full_name, *email, *shell, *home;
     int64_t created;
-    const char *source;      /* NULL, "ldap" or "oidc" */
-    const char *external_id; /* what binds the account to its source; unique */
+    const char *managed_by;  /* NULL, "ldap" or "oidc"; `source` in the API and in files */
+    const char *external_id; /* what binds the account to its upstream; unique */
 
     /* A session is valid only under the epoch in which it began. Disabling raises it. */
     int64_t session_epoch;
@@ -98,18 +98,18 @@ struct service {
     struct texts namespaces; /* where it may register permissions */
 };
 
-/* Identified by subject, role, tenant and source. Only super_admin has no tenant. */
+/* Identified by subject, role, tenant and managed_by. Only super_admin has no tenant. */
 struct assignment {
     struct record record;
     symbol subject, role, tenant;
     bool eligible; /* gives nothing until it is elevated */
     int64_t until;
-    const char *source; /* NULL for one made by hand, or "ldap", "oidc", SOURCE_ELEVATION */
+    const char *managed_by; /* NULL if made by hand, or "ldap", "oidc", MANAGED_BY_ELEVATION */
     const char *reason;
 };
 
 /* Such an assignment is removed as soon as no eligible one backs it. */
-#define SOURCE_ELEVATION "elevation"
+#define MANAGED_BY_ELEVATION "elevation"
 
 struct resource {
     struct record record;

@@ -9,6 +9,7 @@ static const char *check_tenant_or_every(const char *text)
 
 /* AT() takes the record's type from RECORD, which each table defines. */
 #define AT(member, type) #member, type, offsetof(struct RECORD, member)
+#define MANAGED_BY "source", FIELD_TEXT, offsetof(struct RECORD, managed_by)
 #define NAME(kind, checker) .names = (kind), .check = (checker)
 #define KEY (FIELD_REQUIRED | FIELD_IDENTIFIES)
 #define FOLDED_REFERENCE (FIELD_FOLDED | FIELD_REFERS)
@@ -69,7 +70,7 @@ static const struct field user_fields[] = {
     {AT(totp_pending_secret, FIELD_TEXT), .flags = FIELD_SECRET | FIELD_HIDDEN},
     {AT(recovery_digests, FIELD_TEXTS), .flags = FIELD_SECRET | FIELD_HIDDEN},
     {AT(session_epoch, FIELD_NUMBER), .flags = FIELD_HIDDEN},
-    {AT(source, FIELD_TEXT), FIELD_MANAGED, .check = check_label},
+    {MANAGED_BY, FIELD_MANAGED, .check = check_label},
     {AT(external_id, FIELD_TEXT), FIELD_MANAGED, .check = check_prose},
     {AT(upstream_disabled, FIELD_FLAG), .flags = FIELD_MANAGED},
     {AT(upstream_groups, FIELD_NAMES), FIELD_MANAGED | FIELD_REFERS,
@@ -105,7 +106,7 @@ static const struct field assignment_fields[] = {
     {AT(tenant, FIELD_NAME), FIELD_IDENTIFIES | FOLDED_REFERENCE, NAME(KIND_TENANT, check_label)},
     {AT(until, FIELD_TIME), .flags = 0},
     {AT(eligible, FIELD_FLAG), .flags = 0},
-    {AT(source, FIELD_TEXT), FIELD_IDENTIFIES | FIELD_MANAGED, .check = check_label},
+    {MANAGED_BY, FIELD_IDENTIFIES | FIELD_MANAGED, .check = check_label},
     {AT(reason, FIELD_TEXT), .check = check_prose},
 };
 

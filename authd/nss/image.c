@@ -1,5 +1,5 @@
 /*
- * Two passes. The first writes the users, with roster indexes in place of gids, and so learns the
+ * Two passes. The first writes the users, with listing indexes in place of gids, and so learns the
  * size of each group. The second reads them back in order, and fills the groups and the tables.
  */
 #include "authd/nss/image.h"
@@ -26,8 +26,8 @@ struct member_space {
 struct builder {
     struct nss_image *image;
     struct nss_header header;
-    struct roster roster;
-    struct member_space *spaces; /* by roster index */
+    struct listing listing;
+    struct member_space *spaces; /* by listing index */
 };
 
 /* Mapped rather than allocated, so that the memory goes back to the system after each write. */
@@ -98,13 +98,13 @@ static void put_memberships(struct builder *builder, struct nss_record *user,
 
 static void add_user(struct builder *builder, const struct user *user, const char *name)
 {
-    const struct membership_list *list = roster_memberships(&builder->roster, user);
+    const struct membership_list *list = listing_memberships(&builder->listing, user);
     const char *strings[USER_STRINGS] = {name, user->full_name, user->home, user->shell};
     size_t sizes[USER_STRINGS], text_size = 0;
     struct nss_record record = {
         .kind = NSS_USER, .id = user->uid, .gid = user->gid, .count = (uint32_t)list->count};
 
-    if (user->gid == user->uid && !symbol_set_has(&builder->roster.gids, user->gid))
+    if (user->gid == user->uid && !symbol_set_has(&builder->listing.gids, user->gid))
         record.kind |= NSS_GROUP;
     for (size_t i = 0; i < list->count; i++)
         record.timed_count += list->items[i].until != 0;
@@ -126,25 +126,25 @@ static void add_user(struct builder *builder, const struct user *user, const cha
 static void add_users(struct builder *builder, const struct model *model, nss_filter *withheld)
 {
     size_t count;
-    CLEANUP(freep) struct roster_user *users = roster_users(model, &count);
+    CLEANUP(freep) struct listing_user *users = listing_users(model, &count);
 
     for (size_t i = 0; i < count; i++) {
         const struct user *user = users[i].user;
         const char *name = symbol_text(users[i].name);
 
         if (i % USERS_AT_ONCE == 0)
-            roster_prefetch(model, users + i, MIN(count - i, USERS_AT_ONCE));
+            listing_prefetch(model, users + i, MIN(count - i, USERS_AT_ONCE));
         if (user->uid && user->gid && !(withheld && withheld(&user->record, name, user->uid)))
             add_user(builder, user, name);
     }
 }
 
 /* Leaves room for the members. */
-static void add_group(struct builder *builder, const struct roster_group *group,
+static void add_group(struct builder *builder, const struct listing_group *group,
                       struct member_space *space)
 {
-    char name_space[ROSTER_NAME_SIZE];
-    const char *name = roster_group_name(group->record, name_space);
+    char name_space[LISTING_NAME_SIZE];
+    const char *name = listing_group_name(group->record, name_space);
     size_t name_size = strlen(name) + 1, ends_size = space->timed_count * sizeof(int64_t);
     const struct nss_record record = {.kind = NSS_GROUP,
                                       .id = group->gid,
@@ -179,7 +179,7 @@ static void join_groups(struct builder *builder, struct nss_record *user, const 
         }
         memcpy(data + *names, name, name_size);
         *names += name_size;
-        gids[i] = builder->roster.groups.items[gids[i]].gid;
+        gids[i] = builder->listing.groups.items[gids[i]].gid;
     }
 }
 
@@ -260,18 +260,18 @@ int nss_image_build(const struct model *model, nss_filter *withheld, struct nss_
     memcpy(builder.header.magic, NSS_MAP_MAGIC, sizeof(builder.header.magic));
     /* A fresh seed, so that nobody can pick names that crowd one bucket. */
     random_bytes(&builder.header.seed, sizeof(builder.header.seed));
-    roster_setup(&builder.roster, model, withheld);
-    builder.spaces = xcalloc(builder.roster.groups.count + 1, sizeof(*builder.spaces));
+    listing_setup(&builder.listing, model, withheld);
+    builder.spaces = xcalloc(builder.listing.groups.count + 1, sizeof(*builder.spaces));
     grow(&image, SMALLEST_CAPACITY + model_count(model, KIND_USER) * GUESSED_USER_SIZE);
 
     extend(&image, sizeof(builder.header));
     add_users(&builder, model, withheld);
     builder.header.groups = (uint32_t)image.size;
-    for (size_t i = 0; i < builder.roster.groups.count; i++)
-        add_group(&builder, &builder.roster.groups.items[i], &builder.spaces[i]);
+    for (size_t i = 0; i < builder.listing.groups.count; i++)
+        add_group(&builder, &builder.listing.groups.items[i], &builder.spaces[i]);
 
     int r = finish(&builder, error);
-    roster_free(&builder.roster);
+    listing_free(&builder.listing);
     free(builder.spaces);
     if (r < 0)
         return r;

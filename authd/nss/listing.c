@@ -5,66 +5,66 @@
 #define SHORT_LIST 24
 #define USER_WITH_TEXTS_SIZE (sizeof(struct user) + 3 * CACHE_LINE)
 
-const char *roster_group_name(const struct record *record, char space[static ROSTER_NAME_SIZE])
+const char *listing_group_name(const struct record *record, char space[static LISTING_NAME_SIZE])
 {
     if (record->kind == KIND_GROUP)
         return symbol_text(record->key);
 
     const struct role_group *group = (const struct role_group *)record;
     bool qualified = group->tenant && group->tenant != SYMBOL_DEFAULT_TENANT;
-    snprintf(space, ROSTER_NAME_SIZE, "role-%s%s%s", qualified ? symbol_text(group->tenant) : "",
+    snprintf(space, LISTING_NAME_SIZE, "role-%s%s%s", qualified ? symbol_text(group->tenant) : "",
              qualified ? "." : "", symbol_text(group->role));
     return space;
 }
 
-static void enlist(struct roster *roster, const struct record *record, uint32_t gid,
+static void enlist(struct listing *listing, const struct record *record, uint32_t gid,
                    nss_filter *withheld)
 {
-    char space[ROSTER_NAME_SIZE];
+    char space[LISTING_NAME_SIZE];
 
-    if (gid == 0 || (withheld && withheld(record, roster_group_name(record, space), gid)))
+    if (gid == 0 || (withheld && withheld(record, listing_group_name(record, space), gid)))
         return;
-    VECTOR_PUSH(&roster->groups, (struct roster_group){.record = record, .gid = gid});
-    symbol_set_add(&roster->gids, gid);
-    if (record->key >= roster->key_end)
-        roster->key_end = record->key + 1;
+    VECTOR_PUSH(&listing->groups, (struct listing_group){.record = record, .gid = gid});
+    symbol_set_add(&listing->gids, gid);
+    if (record->key >= listing->key_end)
+        listing->key_end = record->key + 1;
 }
 
 static int compare_gids(const void *a, const void *b)
 {
-    const struct roster_group *left = a, *right = b;
+    const struct listing_group *left = a, *right = b;
 
     return (left->gid > right->gid) - (left->gid < right->gid);
 }
 
-void roster_setup(struct roster *roster, const struct model *model, nss_filter *withheld)
+void listing_setup(struct listing *listing, const struct model *model, nss_filter *withheld)
 {
-    *roster = (struct roster){.model = model, .key_end = 1};
+    *listing = (struct listing){.model = model, .key_end = 1};
     MODEL_EACH (model, KIND_GROUP, struct group, group)
-        enlist(roster, &group->record, group->gid, withheld);
+        enlist(listing, &group->record, group->gid, withheld);
     MODEL_EACH (model, KIND_ROLE_GROUP, struct role_group, group)
-        enlist(roster, &group->record, group->gid, withheld);
-    if (roster->groups.count > 0)
-        qsort(roster->groups.items, roster->groups.count, sizeof(struct roster_group),
+        enlist(listing, &group->record, group->gid, withheld);
+    if (listing->groups.count > 0)
+        qsort(listing->groups.items, listing->groups.count, sizeof(struct listing_group),
               compare_gids);
 
-    roster->index_by_key = xcalloc(roster->key_end, sizeof(uint32_t));
-    for (uint32_t i = 0; i < roster->groups.count; i++)
-        roster->index_by_key[roster->groups.items[i].record->key] = i + 1;
+    listing->index_by_key = xcalloc(listing->key_end, sizeof(uint32_t));
+    for (uint32_t i = 0; i < listing->groups.count; i++)
+        listing->index_by_key[listing->groups.items[i].record->key] = i + 1;
 }
 
-void roster_free(struct roster *roster)
+void listing_free(struct listing *listing)
 {
-    free(roster->groups.items);
-    symbol_set_free(&roster->gids);
-    free(roster->index_by_key);
-    free(roster->implied.items);
-    free(roster->of_user.items);
-    holdings_free(&roster->holdings);
+    free(listing->groups.items);
+    symbol_set_free(&listing->gids);
+    free(listing->index_by_key);
+    free(listing->implied.items);
+    free(listing->of_user.items);
+    holdings_free(&listing->holdings);
 }
 
 /* One pass of a radix sort. qsort() would take a large share of every write that shows in NSS. */
-static void order_by_byte(const struct roster_user *from, struct roster_user *to, size_t count,
+static void order_by_byte(const struct listing_user *from, struct listing_user *to, size_t count,
                           unsigned shift)
 {
     size_t starts[UINT8_MAX + 2] = {0};
@@ -77,18 +77,18 @@ static void order_by_byte(const struct roster_user *from, struct roster_user *to
         to[starts[(uint8_t)(from[i].uid >> shift)]++] = from[i];
 }
 
-struct roster_user *roster_users(const struct model *model, size_t *ret_count)
+struct listing_user *listing_users(const struct model *model, size_t *ret_count)
 {
-    struct roster_user *users = xcalloc(model_count(model, KIND_USER) + 1, sizeof(*users));
+    struct listing_user *users = xcalloc(model_count(model, KIND_USER) + 1, sizeof(*users));
     size_t count = 0;
     bool ordered = true;
 
     MODEL_EACH (model, KIND_USER, struct user, user) {
         ordered &= count == 0 || users[count - 1].uid < user->uid;
-        users[count++] = (struct roster_user){user, user->uid, user->record.key};
+        users[count++] = (struct listing_user){user, user->uid, user->record.key};
     }
 
-    CLEANUP(freep) struct roster_user *spare = ordered ? NULL : xcalloc(count, sizeof(*spare));
+    CLEANUP(freep) struct listing_user *spare = ordered ? NULL : xcalloc(count, sizeof(*spare));
     for (unsigned shift = 0; spare && shift < 32; shift += 16) {
         order_by_byte(users, spare, count, shift);
         order_by_byte(spare, users, count, shift + 8);
@@ -97,7 +97,7 @@ struct roster_user *roster_users(const struct model *model, size_t *ret_count)
     return users;
 }
 
-void roster_prefetch(const struct model *model, const struct roster_user *users, size_t count)
+void listing_prefetch(const struct model *model, const struct listing_user *users, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         for (size_t offset = 0; offset < USER_WITH_TEXTS_SIZE; offset += CACHE_LINE)
@@ -111,25 +111,26 @@ void roster_prefetch(const struct model *model, const struct roster_user *users,
     }
 }
 
-static struct roster_group *find_group(const struct roster *roster, symbol key)
+static struct listing_group *find_group(const struct listing *listing, symbol key)
 {
-    uint32_t found = key < roster->key_end ? roster->index_by_key[key] : 0;
+    uint32_t found = key < listing->key_end ? listing->index_by_key[key] : 0;
 
-    return found ? &roster->groups.items[found - 1] : NULL;
+    return found ? &listing->groups.items[found - 1] : NULL;
 }
 
-static struct roster_group *find_role_group(const struct roster *roster, symbol role, symbol tenant)
+static struct listing_group *find_role_group(const struct listing *listing, symbol role,
+                                             symbol tenant)
 {
-    const struct role_group *record = model_role_group(roster->model, role, tenant);
+    const struct role_group *record = model_role_group(listing->model, role, tenant);
 
-    return record ? find_group(roster, record->record.key) : NULL;
+    return record ? find_group(listing, record->record.key) : NULL;
 }
 
-static void add_group(const struct roster *roster, const struct roster_group *group, int64_t until,
-                      struct membership_list *list)
+static void add_group(const struct listing *listing, const struct listing_group *group,
+                      int64_t until, struct membership_list *list)
 {
     if (group)
-        VECTOR_PUSH(list, (struct membership){(uint32_t)(group - roster->groups.items), until});
+        VECTOR_PUSH(list, (struct membership){(uint32_t)(group - listing->groups.items), until});
 }
 
 static int64_t earlier(int64_t a, int64_t b)
@@ -142,52 +143,53 @@ static int64_t later(int64_t a, int64_t b)
     return a == 0 || b == 0 ? 0 : a > b ? a : b;
 }
 
-static void remember(struct roster *roster, struct roster_group *group,
+static void remember(struct listing *listing, struct listing_group *group,
                      const struct membership *items, size_t count)
 {
     group->resolved = true;
-    group->first_implied = (uint32_t)roster->implied.count;
+    group->first_implied = (uint32_t)listing->implied.count;
     group->implied_count = (uint32_t)count;
     for (size_t i = 0; i < count; i++)
-        VECTOR_PUSH(&roster->implied, items[i]);
+        VECTOR_PUSH(&listing->implied, items[i]);
 }
 
-static void recall(struct roster *roster, const struct roster_group *group)
+static void recall(struct listing *listing, const struct listing_group *group)
 {
     for (uint32_t i = 0; i < group->implied_count; i++)
-        VECTOR_PUSH(&roster->of_user, roster->implied.items[group->first_implied + i]);
+        VECTOR_PUSH(&listing->of_user, listing->implied.items[group->first_implied + i]);
 }
 
 /*
  * Ends the work on what one role or group leads to, which is of_user from `first` on. That is the
  * same for every user, so it is kept with the group before this user's own end is applied.
  */
-static void conclude(struct roster *roster, struct roster_group *group, size_t first, int64_t until)
+static void conclude(struct listing *listing, struct listing_group *group, size_t first,
+                     int64_t until)
 {
-    struct membership_list *list = &roster->of_user;
+    struct membership_list *list = &listing->of_user;
 
     if (group && !group->resolved)
-        remember(roster, group, first < list->count ? list->items + first : NULL,
+        remember(listing, group, first < list->count ? list->items + first : NULL,
                  list->count - first);
     for (size_t i = first; until && i < list->count; i++)
         list->items[i].until = earlier(list->items[i].until, until);
 }
 
-static void add_inherited(struct roster *roster, symbol name, symbol tenant)
+static void add_inherited(struct listing *listing, symbol name, symbol tenant)
 {
-    const struct role *role = model_role(roster->model, name, tenant);
+    const struct role *role = model_role(listing->model, name, tenant);
 
     if (role && role->scoped)
         return;
-    holdings_of_role(&roster->holdings, roster->model, name, tenant);
-    for (size_t i = 0; i < roster->holdings.roles.count; i++)
-        add_group(roster, find_role_group(roster, roster->holdings.roles.items[i].name, tenant), 0,
-                  &roster->of_user);
+    holdings_of_role(&listing->holdings, listing->model, name, tenant);
+    for (size_t i = 0; i < listing->holdings.roles.count; i++)
+        add_group(listing, find_role_group(listing, listing->holdings.roles.items[i].name, tenant),
+                  0, &listing->of_user);
 }
 
-static void add_assigned(struct roster *roster, symbol subject)
+static void add_assigned(struct listing *listing, symbol subject)
 {
-    struct links links = model_links(roster->model, subject, KIND_ASSIGNMENT);
+    struct links links = model_links(listing->model, subject, KIND_ASSIGNMENT);
 
     for (size_t i = 0; i < links.count; i++) {
         const struct assignment *assignment = (const struct assignment *)links.items[i].record;
@@ -195,30 +197,30 @@ static void add_assigned(struct roster *roster, symbol subject)
             continue;
 
         symbol tenant = assignment->tenant ? assignment->tenant : SYMBOL_DEFAULT_TENANT;
-        struct roster_group *group = find_role_group(roster, assignment->role, tenant);
-        size_t first = roster->of_user.count;
+        struct listing_group *group = find_role_group(listing, assignment->role, tenant);
+        size_t first = listing->of_user.count;
         if (group && group->resolved)
-            recall(roster, group);
+            recall(listing, group);
         else
-            add_inherited(roster, assignment->role, tenant);
-        conclude(roster, group, first, assignment->until);
+            add_inherited(listing, assignment->role, tenant);
+        conclude(listing, group, first, assignment->until);
     }
 }
 
-static void add_joined(struct roster *roster, struct symbols names, int64_t until)
+static void add_joined(struct listing *listing, struct symbols names, int64_t until)
 {
     for (size_t i = 0; i < names.count; i++) {
-        struct roster_group *group = find_group(roster, names.items[i]);
-        size_t first = roster->of_user.count;
+        struct listing_group *group = find_group(listing, names.items[i]);
+        size_t first = listing->of_user.count;
 
         if (group && group->resolved) {
-            recall(roster, group);
+            recall(listing, group);
         } else {
             /* A withheld group still gives its roles. */
-            add_group(roster, group, 0, &roster->of_user);
-            add_assigned(roster, names.items[i]);
+            add_group(listing, group, 0, &listing->of_user);
+            add_assigned(listing, names.items[i]);
         }
-        conclude(roster, group, first, until);
+        conclude(listing, group, first, until);
     }
 }
 
@@ -244,15 +246,15 @@ static void sort_memberships(struct membership_list *list)
     }
 }
 
-const struct membership_list *roster_memberships(struct roster *roster, const struct user *user)
+const struct membership_list *listing_memberships(struct listing *listing, const struct user *user)
 {
-    struct membership_list *list = &roster->of_user;
+    struct membership_list *list = &listing->of_user;
     size_t kept = 0;
 
     list->count = 0;
-    add_joined(roster, user->groups, 0);
-    add_joined(roster, user->upstream_groups, user->upstream_until);
-    add_assigned(roster, user->record.key);
+    add_joined(listing, user->groups, 0);
+    add_joined(listing, user->upstream_groups, user->upstream_until);
+    add_assigned(listing, user->record.key);
     sort_memberships(list);
 
     for (size_t i = 0; i < list->count; i++) {

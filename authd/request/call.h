@@ -127,7 +127,7 @@ int find_named(const struct model *model, enum kind kind, const char *name, cons
                struct error *error);
 /* The same for a tenant, which need not have a record. NULL is `default`. */
 int find_tenant(const struct model *model, const char *name, symbol *ret, struct error *error);
-/* The same, or 0. For callers of any standing: it does not search for the nearest name. */
+/* The same, or 0. For any caller: it does not search for the nearest name. */
 symbol tenant_named(const struct model *model, const char *name);
 
 /* Valid while the call is. */

@@ -145,7 +145,7 @@ static int judge_password(struct attempt *attempt, const char *password)
     struct call *call = attempt->call;
     int r;
 
-    if (user && user->source) {
+    if (user && user->managed_by) {
         r = upstream_verify_password(call, user, password);
         attempt->offline = r == 1;
         r = r == -EACCES ? 0 : r < 0 ? r : 1;

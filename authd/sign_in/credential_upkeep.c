@@ -22,7 +22,7 @@ static int write_upkeep(struct attempt *attempt, const char *action, user_edit *
 
 bool hash_is_outdated(const struct user *user)
 {
-    return user && !user->source && user->password_hash &&
+    return user && !user->managed_by && user->password_hash &&
            !password_hash_is_current(user->password_hash);
 }
 

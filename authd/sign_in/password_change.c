@@ -18,11 +18,11 @@ struct new_password {
 
 int password_is_kept_here(const struct user *user, struct error *error)
 {
-    if (!user || !user->source)
+    if (!user || !user->managed_by)
         return 0;
     return error_set_reason(error, -EACCES, "upstream_account",
                             "the account '%s' comes from %s; change its password there",
-                            symbol_text(user->name), user->source);
+                            symbol_text(user->name), user->managed_by);
 }
 
 static int check_age(const struct user *user, int64_t now, struct error *error)

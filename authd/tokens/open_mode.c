@@ -19,7 +19,7 @@ size_t users_without_password(const struct model *model, struct buffer *ret_name
     size_t count = 0;
 
     MODEL_EACH (model, KIND_USER, struct user, user) {
-        if (user->password_hash || user->source || user_is_disabled(user))
+        if (user->password_hash || user->managed_by || user_is_disabled(user))
             continue;
         if (count < MAX_NAMES)
             buffer_printf(ret_names, "%s%s", count > 0 ? ", " : "", symbol_text(user->name));

@@ -62,16 +62,16 @@ void upstream_report(json_t *status)
     json_t *warnings = json_object_get(status, "warnings");
     bool ldap = ldap_settings.server_count > 0;
 
-    if ((ldap || oidc_settings.issuer) && !relay_connected())
+    if ((ldap || oidc_settings.issuer) && !jobs_bridge_connected())
         json_array_append_new(warnings,
                               json_string("rbac-bridge is not running, so LDAP and OpenID "
                                           "Connect cannot be reached"));
     if (ldap) {
         report_ldap(status, warnings);
-        mappings_find_faults(model, SOURCE_LDAP, &ldap_settings.mappings, warnings);
+        mappings_find_faults(model, MANAGED_BY_LDAP, &ldap_settings.mappings, warnings);
     }
     if (oidc_settings.issuer) {
         json_object_set_new(status, "oidc", json_pack("{ss}", "issuer", oidc_settings.issuer));
-        mappings_find_faults(model, SOURCE_OIDC, &oidc_settings.mappings, warnings);
+        mappings_find_faults(model, MANAGED_BY_OIDC, &oidc_settings.mappings, warnings);
     }
 }

@@ -165,7 +165,7 @@ static int follow_deletions(struct write *write, struct error *error)
 /* An elevation ends with the eligibility behind it. */
 static void settle_elevation(struct write *write, const struct assignment *elevation)
 {
-    if (!text_equal(elevation->source, SOURCE_ELEVATION))
+    if (!text_equal(elevation->managed_by, MANAGED_BY_ELEVATION))
         return;
 
     const struct assignment *offer = subject_eligibility(

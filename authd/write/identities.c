@@ -12,20 +12,20 @@
 #define ID_TEXT_SIZE sizeof("4294967295")
 
 /* How much a write may take. */
-enum standing {
-    STANDING_ADMIN,
-    STANDING_UPSTREAM, /* may also choose a uid */
-    STANDING_ROOT,     /* may also choose a primary group, or a name with local privilege */
-    STANDING_IMPORT,   /* may also take what the local files hold */
+enum authority {
+    AUTHORITY_ADMIN,
+    AUTHORITY_UPSTREAM, /* may also choose a uid */
+    AUTHORITY_ROOT,     /* may also choose a primary group, or a name with local privilege */
+    AUTHORITY_IMPORT,   /* may also take what the local files hold */
 };
 
-static enum standing standing_of(const struct write *write)
+static enum authority authority_of(const struct write *write)
 {
     if (write_has_flag(write, WRITE_AUTHORIZED))
-        return STANDING_UPSTREAM;
+        return AUTHORITY_UPSTREAM;
     if (!write->request->root)
-        return STANDING_ADMIN;
-    return write_has_flag(write, WRITE_IMPORT) ? STANDING_IMPORT : STANDING_ROOT;
+        return AUTHORITY_ADMIN;
+    return write_has_flag(write, WRITE_IMPORT) ? AUTHORITY_IMPORT : AUTHORITY_ROOT;
 }
 
 int identity_check_reserved(const char *name, struct error *error)
@@ -105,7 +105,7 @@ void note_protected_names(struct write *write)
 }
 
 static int vet_name(const struct model *model, enum kind kind, const char *name,
-                    enum standing standing, struct error *error)
+                    enum authority authority, struct error *error)
 {
     enum kind other = kind == KIND_USER ? KIND_GROUP : KIND_USER;
     unsigned uses = local_name_uses(name);
@@ -116,29 +116,29 @@ static int vet_name(const struct model *model, enum kind kind, const char *name,
         return error_set(error, -EEXIST,
                          "there is a %s named '%s', and users and groups share their names",
                          schema_of(other)->name, name);
-    if (uses & LOCAL_SYSTEM && (kind == KIND_USER || standing == STANDING_IMPORT))
+    if (uses & LOCAL_SYSTEM && (kind == KIND_USER || authority == AUTHORITY_IMPORT))
         return error_set(error, -EEXIST, "'%s' is a system account in /etc/passwd", name);
-    if (uses & (LOCAL_USER | LOCAL_GROUP) && standing < STANDING_IMPORT)
+    if (uses & (LOCAL_USER | LOCAL_GROUP) && authority < AUTHORITY_IMPORT)
         return error_set(error, -EEXIST,
                          "the name '%s' is taken in %s; choose another, or bring local accounts "
                          "over with `rbacctl import passwd`",
                          name, uses & LOCAL_USER ? "/etc/passwd" : "/etc/group");
-    if (standing < STANDING_ROOT && (uses & LOCAL_MEMBER || text_equal(name, "admin") ||
-                                     text_equal(name, "wheel") || text_equal(name, "sudo")))
+    if (authority < AUTHORITY_ROOT && (uses & LOCAL_MEMBER || text_equal(name, "admin") ||
+                                       text_equal(name, "wheel") || text_equal(name, "sudo")))
         return error_set(error, -EACCES,
                          "the name '%s' could carry local privilege, so only root may take it",
                          name);
-    if (standing < STANDING_ROOT && find_protected_name(model, name))
+    if (authority < AUTHORITY_ROOT && find_protected_name(model, name))
         return error_set_reason(error, -EACCES, "protected",
                                 "'%s' was the name of a protected user, so only root may take it",
                                 name);
-    return standing < STANDING_ROOT ? identity_check_reserved(name, error) : 0;
+    return authority < AUTHORITY_ROOT ? identity_check_reserved(name, error) : 0;
 }
 
 /* Only root's own command is asked: vet_name() refuses others, and an import keeps memberships. */
 static int vet_memberships(const struct write *write, const char *name, struct error *error)
 {
-    if (standing_of(write) != STANDING_ROOT || write_has_flag(write, WRITE_FORCE) ||
+    if (authority_of(write) != AUTHORITY_ROOT || write_has_flag(write, WRITE_FORCE) ||
         identity_check_unlisted(name, error) >= 0)
         return 0;
     return error_set_reason(error, -EEXIST, error->reason,
@@ -150,7 +150,7 @@ static int vet_memberships(const struct write *write, const char *name, struct e
 static int vet_full_name(const struct write *write, const struct user *before,
                          const struct user *user, struct error *error)
 {
-    if (standing_of(write) == STANDING_ROOT ||
+    if (authority_of(write) == AUTHORITY_ROOT ||
         (before && text_equal(before->full_name, user->full_name)))
         return 0;
     return identity_check_full_name(user->full_name, error);
@@ -197,17 +197,17 @@ static int refuse_rival(const struct record *rival, struct error *error)
                      record_label(rival, label));
 }
 
-static int vet_id(const struct model *model, uint32_t id, enum standing standing,
+static int vet_id(const struct model *model, uint32_t id, enum authority authority,
                   struct error *error)
 {
-    if (standing == STANDING_ADMIN)
+    if (authority == AUTHORITY_ADMIN)
         return error_set(error, -EACCES, "only root may choose an ID");
     if (!id_is_for_people(id))
         return error_set(error, -EINVAL,
                          "the ID %u is reserved for the system; choose one of at least 1000 and "
                          "outside 61184-65535",
                          id);
-    if (standing < STANDING_IMPORT && local_id_is_taken(id))
+    if (authority < AUTHORITY_IMPORT && local_id_is_taken(id))
         return error_set(error, -EEXIST, "the ID %u is taken in /etc/passwd or /etc/group", id);
     if (is_retired(model, id))
         return error_set(error, -EEXIST,
@@ -227,9 +227,9 @@ int identity_check_new(const struct model *model, enum kind kind, const char *na
         return error_set(error, -EEXIST, "there is a %s named '%s' already", schema_of(kind)->name,
                          name);
 
-    int r = vet_name(model, kind, name, STANDING_UPSTREAM, error);
+    int r = vet_name(model, kind, name, AUTHORITY_UPSTREAM, error);
     if (r >= 0 && id != 0)
-        r = vet_id(model, id, STANDING_UPSTREAM, error);
+        r = vet_id(model, id, AUTHORITY_UPSTREAM, error);
     if (r >= 0 && id != 0)
         r = refuse_rival(model_find_id(model, id), error);
     return r;
@@ -242,7 +242,7 @@ static int vet_primary_group(const struct write *write, const struct user *befor
         return 0;
     if (user->gid == user->uid)
         return before ? refuse_rival(find_rival(write->draft, &user->record), error) : 0;
-    if (standing_of(write) < STANDING_ROOT)
+    if (authority_of(write) < AUTHORITY_ROOT)
         return error_set(error, -EACCES, "only root may choose a primary group");
     if (user->gid >= 1000 && !id_is_for_people(user->gid))
         return error_set(error, -EINVAL, "the gid %u is reserved for the system", user->gid);
@@ -265,7 +265,7 @@ static int vet_identity(struct write *write, struct change change, struct error 
     uint32_t id = record_posix_id(record);
     int r = 0;
     if (!change.before)
-        r = vet_name(write->draft, record->kind, symbol_text(record->key), standing_of(write),
+        r = vet_name(write->draft, record->kind, symbol_text(record->key), authority_of(write),
                      error);
     if (r >= 0 && !change.before && record->kind == KIND_USER)
         r = vet_memberships(write, symbol_text(record->key), error);
@@ -273,7 +273,7 @@ static int vet_identity(struct write *write, struct change change, struct error 
         return locate(r, "name", error);
 
     if (id != 0 && (!change.before || id != record_posix_id(change.before))) {
-        r = vet_id(write->base, id, standing_of(write), error);
+        r = vet_id(write->base, id, authority_of(write), error);
         /* Also in the base, or an ID could pass from one account to another within a write. */
         if (r >= 0)
             r = refuse_rival(find_rival(write->base, record), error);

@@ -72,17 +72,17 @@ static int check_role(const struct model *model, const struct role *role, struct
                      symbol_text(role->tenant ? role->tenant : of_tenants.items[0].order));
 }
 
-static bool is_standing(const struct assignment *assignment, int64_t now)
+static bool counts_for_single_role(const struct assignment *assignment, int64_t now)
 {
     return !assignment->eligible && !timestamp_passed(assignment->until, now) &&
-           !text_equal(assignment->source, SOURCE_ELEVATION);
+           !text_equal(assignment->managed_by, MANAGED_BY_ELEVATION);
 }
 
 static int check_single_role(const struct write *write, const struct assignment *assignment,
                              struct error *error)
 {
     const struct tenant *tenant = model_get(write->draft, assignment->tenant);
-    if (!tenant || !tenant->single_role || !is_standing(assignment, write->now))
+    if (!tenant || !tenant->single_role || !counts_for_single_role(assignment, write->now))
         return 0;
 
     struct links siblings = links_narrow(model_all_links(write->draft, assignment->subject),
@@ -90,7 +90,7 @@ static int check_single_role(const struct write *write, const struct assignment 
     for (size_t i = 0; i < siblings.count; i++) {
         const struct assignment *other = (const void *)siblings.items[i].record;
         char subject[SUBJECT_SIZE];
-        if (other->role != assignment->role && is_standing(other, write->now))
+        if (other->role != assignment->role && counts_for_single_role(other, write->now))
             return error_set_reason(
                 error, -EEXIST, "single_role",
                 "the tenant '%s' allows one role for each subject, but %s would hold '%s' and '%s'",

@@ -104,6 +104,6 @@ static void *fetch(void *unused)
 
 int jobs_start(struct error *error)
 {
-    int r = thread_start("relay", fetch, NULL);
+    int r = thread_start("jobs", fetch, NULL);
     return r < 0 ? error_set(error, r, "cannot start a thread: %s", strerror(-r)) : 0;
 }

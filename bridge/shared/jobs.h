@@ -1,4 +1,4 @@
-/* The bridge's end of the relay (authd/jobs/queue.h): fetches jobs and answers them. */
+/* The bridge's end of the job queue (authd/jobs/queue.h): fetches jobs and answers them. */
 #pragma once
 
 #include "common/json.h"
@@ -10,7 +10,7 @@ struct job {
     struct error error;
 };
 
-/* Runs on a thread of its own. Returns 0, or a negative errno that relay_ask() then returns. */
+/* Runs on a thread of its own. Returns 0, or a negative errno that jobs_ask() then returns. */
 typedef int job_handler(struct job *job);
 
 /* Call before jobs_start(). `kind` must be constant. */

@@ -95,7 +95,7 @@ int pam_set_data(pam_handle_t *pamh, const char *module_data_name, void *data,
     return PAM_SUCCESS;
 }
 
-static void use_pam(int (*phase)(struct context *), enum standing standing)
+static void use_pam(int (*phase)(struct context *), enum ownership ownership)
 {
     static const struct pam_conv no_conversation;
     static pam_handle_t *pam;
@@ -106,7 +106,7 @@ static void use_pam(int (*phase)(struct context *), enum standing standing)
 
     CLEANUP(context_free)
     struct context context = {
-        .pam = pam, .user = "alice", .standing = standing, .options.debug = true};
+        .pam = pam, .user = "alice", .ownership = ownership, .options.debug = true};
     DEMAND(connection_setup(&context.connection, "/nonexistent", 10000) == 0);
     DEMAND(phase(&context) != PAM_SUCCESS || saw_result);
 }
@@ -146,7 +146,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     end = data + size;
     saw_result = false;
     if (data[0] & 4)
-        use_pam(phases[data[0] % 4], data[0] & 8 ? STANDING_UNSURE : STANDING_OURS);
+        use_pam(phases[data[0] % 4], data[0] & 8 ? OWNERSHIP_UNSURE : OWNERSHIP_OURS);
     else
         use_librbac(data[0] % 4);
     return 0;

@@ -7,9 +7,9 @@
 #include "tests/fuzz/demand.h"
 #include "tools/import/plan.h"
 
-static struct source next_source(char **rest)
+static struct import_file next_source(char **rest)
 {
-    struct source source = {"file", *rest};
+    struct import_file source = {"file", *rest};
     char *end = *rest ? strstr(*rest, "\n%\n") : NULL;
 
     if (end)
@@ -53,7 +53,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
 
     char *rest = text.data;
-    struct source first = next_source(&rest), second = next_source(&rest);
+    struct import_file first = next_source(&rest), second = next_source(&rest);
     if (data[0] == 'p' || data[0] == 'P')
         read_passwd(&plan, first, second, next_source(&rest));
     else if (data[0] == 'h' || data[0] == 'H')

@@ -60,7 +60,7 @@ static void only_a_password_of_known_age_that_is_kept_here_ages(void **state)
     const struct user exempt[] = {
         {.password_changed = DAY, .must_change_password = true},
         {.password_hash = "$6$a$b"},
-        {.password_hash = "$6$a$b", .password_changed = DAY, .source = "ldap"},
+        {.password_hash = "$6$a$b", .password_changed = DAY, .managed_by = "ldap"},
         {.password_hash = "$6$a$b", .password_changed = DAY, .password_max_days = 99999},
         {.password_hash = "$6$a$b", .password_changed = DAY, .password_max_days = INT64_MAX},
     };

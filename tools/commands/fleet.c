@@ -131,7 +131,7 @@ static void print_troubles(const json_t *host)
     print_withheld(host);
 }
 
-static void print_standing(const json_t *fleet)
+static void print_own_status(const json_t *fleet)
 {
     const char *name = json_text(fleet, "name"), *role = json_text(fleet, "role");
 
@@ -163,7 +163,7 @@ static int run_status(const struct invocation *invocation, struct error *error)
     }
 
     const json_t *hosts = json_object_get(fleet, "hosts");
-    print_standing(fleet);
+    print_own_status(fleet);
     print_line("%s", "");
     print_table(hosts,
                 COLUMNS({"HOST", .field = "name"}, {"ROLE", .field = "role"},

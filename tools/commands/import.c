@@ -43,11 +43,12 @@ static struct import import_start(const struct invocation *invocation)
     return import;
 }
 
-static int load(struct import *import, const char *path, struct source *ret, struct error *error)
+static int load(struct import *import, const char *path, struct import_file *ret,
+                struct error *error)
 {
     const char *encoding = json_text(import->invocation->options, "encoding");
 
-    *ret = (struct source){path, NULL};
+    *ret = (struct import_file){path, NULL};
     if (!path)
         return 0;
 
@@ -292,7 +293,7 @@ static int run_passwd(const struct invocation *invocation, struct error *error)
     const char *shadow_path = json_text(invocation->options, "shadow");
     const char *group_path = json_text(invocation->options, "group");
     bool local = is_same_file(path, "/etc/passwd");
-    struct source passwd = {0}, shadow = {0}, group = {0};
+    struct import_file passwd = {0}, shadow = {0}, group = {0};
 
     /* Another machine's users never get this machine's hashes or groups. */
     int r = require_root(error);
@@ -322,10 +323,10 @@ static int run_passwd(const struct invocation *invocation, struct error *error)
 }
 
 static int import_file(const struct invocation *invocation,
-                       void (*read_file)(struct plan *, struct source), struct error *error)
+                       void (*read_file)(struct plan *, struct import_file), struct error *error)
 {
     CLEANUP(import_free) struct import import = import_start(invocation);
-    struct source file;
+    struct import_file file;
 
     int r = require_root(error);
     if (r == 0)

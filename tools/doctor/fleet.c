@@ -31,7 +31,7 @@ static void examine_contact(struct examination *exam, const json_t *fleet)
         found_warning(exam, fix, "changes do not reach this host: %s", problem);
 }
 
-static void examine_standing(struct examination *exam, const json_t *fleet)
+static void examine_own_status(struct examination *exam, const json_t *fleet)
 {
     const json_t *withheld = json_object_get(fleet, "withheld");
     CLEANUP(buffer_free) struct buffer names = {0};
@@ -67,5 +67,5 @@ void examine_fleet(struct examination *exam)
     if (api_send(&request, &fleet, &error) < 0)
         found_warning(exam, "sudo rbacctl doctor", "cannot look at the fleet: %s", error.message);
     else
-        examine_standing(exam, fleet);
+        examine_own_status(exam, fleet);
 }

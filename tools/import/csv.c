@@ -318,7 +318,7 @@ static bool read_row(struct plan *plan, const struct layout *layout, const json_
     return true;
 }
 
-void read_csv(struct plan *plan, struct source file)
+void read_csv(struct plan *plan, struct import_file file)
 {
     CLEANUP(vector_free) struct layout layout = {0};
     struct csv_reader reader = {0};

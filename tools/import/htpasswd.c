@@ -2,7 +2,7 @@
 #include "tools/import/plan.h"
 #include "tools/input.h"
 
-void read_htpasswd(struct plan *plan, struct source file)
+void read_htpasswd(struct plan *plan, struct import_file file)
 {
     struct line_walk walk = line_walk_start(file);
 

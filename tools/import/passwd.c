@@ -62,7 +62,7 @@ struct accounts {
 #define entry_note(entries, ...) \
     plan_report((entries)->plan->notes, (entries)->file, (entries)->walk.line, __VA_ARGS__)
 
-static struct entries entries_of(struct plan *plan, struct source source, size_t field_count)
+static struct entries entries_of(struct plan *plan, struct import_file source, size_t field_count)
 {
     return (struct entries){plan, source.name, field_count, line_walk_start(source), {NULL}};
 }
@@ -129,7 +129,7 @@ static json_t *user_of_entry(struct entries *entries, int64_t uid, int64_t gid)
     return user;
 }
 
-static void read_accounts(struct plan *plan, struct source passwd, struct accounts *accounts)
+static void read_accounts(struct plan *plan, struct import_file passwd, struct accounts *accounts)
 {
     struct entries entries = entries_of(plan, passwd, PASSWD_FIELDS);
     int64_t uid, gid;
@@ -199,7 +199,8 @@ static void read_ageing(struct entries *entries, json_t *user)
     }
 }
 
-static void read_shadow(struct plan *plan, struct source shadow, const struct accounts *accounts)
+static void read_shadow(struct plan *plan, struct import_file shadow,
+                        const struct accounts *accounts)
 {
     struct entries entries = entries_of(plan, shadow, SHADOW_FIELDS);
     json_auto_t *seen = json_object();
@@ -251,7 +252,8 @@ static size_t join_members(const struct accounts *accounts, char *members, const
     return count;
 }
 
-static void read_groups(struct plan *plan, struct source group, const struct accounts *accounts)
+static void read_groups(struct plan *plan, struct import_file group,
+                        const struct accounts *accounts)
 {
     struct entries entries = entries_of(plan, group, GROUP_FIELDS);
     int64_t gid;
@@ -277,7 +279,8 @@ static void read_groups(struct plan *plan, struct source group, const struct acc
     }
 }
 
-void read_passwd(struct plan *plan, struct source passwd, struct source shadow, struct source group)
+void read_passwd(struct plan *plan, struct import_file passwd, struct import_file shadow,
+                 struct import_file group)
 {
     json_auto_t *by_name = json_object(), *by_uid = json_object(), *lines = json_object();
     struct accounts accounts = {by_name, by_uid, lines};

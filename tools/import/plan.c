@@ -179,7 +179,7 @@ void plan_add_user(struct plan *plan, json_t *user, size_t line)
     planned_append(&plan->users, user, line);
 }
 
-struct line_walk line_walk_start(struct source source)
+struct line_walk line_walk_start(struct import_file source)
 {
     return (struct line_walk){source.text, source.text, source.text ? strlen(source.text) : 0, 0};
 }

@@ -7,7 +7,7 @@
 #include "common/json.h"
 #include "common/memory.h"
 
-struct source {
+struct import_file {
     const char *name; /* for messages */
     char *text;       /* NULL if there is no such file */
 };
@@ -56,10 +56,10 @@ void planned_append(struct planned *list, const json_t *item, size_t line);
 void plan_load_local_users(struct plan *plan, const char *path);
 void plan_check_local_users(struct plan *plan, const json_t *user, size_t line);
 
-void read_passwd(struct plan *plan, struct source passwd, struct source shadow,
-                 struct source group);
-void read_htpasswd(struct plan *plan, struct source file);
-void read_csv(struct plan *plan, struct source file);
+void read_passwd(struct plan *plan, struct import_file passwd, struct import_file shadow,
+                 struct import_file group);
+void read_htpasswd(struct plan *plan, struct import_file file);
+void read_csv(struct plan *plan, struct import_file file);
 
 /* Walks the lines of a source that are neither blank nor comments, and shows progress. */
 struct line_walk {
@@ -67,5 +67,5 @@ struct line_walk {
     size_t size, line;
 };
 
-struct line_walk line_walk_start(struct source source);
+struct line_walk line_walk_start(struct import_file source);
 char *line_walk_next(struct line_walk *walk);

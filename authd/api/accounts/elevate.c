@@ -28,7 +28,7 @@ static int address(const struct write *write, const struct user *user,
     *ret = (struct assignment){{.kind = KIND_ASSIGNMENT},
                                user->name,
                                symbol_find(KIND_ROLE, role),
-                               .source = SOURCE_ELEVATION};
+                               .managed_by = MANAGED_BY_ELEVATION};
     if (ret->role == SYMBOL_SUPER_ADMIN)
         return 0;
     return find_tenant(write_model(write), elevation->tenant, &ret->tenant, error);
@@ -145,7 +145,7 @@ static int give_up_role(struct write *write, struct user *user, const void *cont
     for (size_t i = 0; i < links.count; i++) {
         const struct assignment *held = (const void *)links.items[i].record;
         if (held->role == wanted.role && held->tenant == wanted.tenant &&
-            text_equal(held->source, SOURCE_ELEVATION)) {
+            text_equal(held->managed_by, MANAGED_BY_ELEVATION)) {
             write_delete(write, held->record.key);
             return 0;
         }

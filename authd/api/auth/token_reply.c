@@ -40,7 +40,7 @@ json_t *user_profile(const struct user *user)
 
     json_set_text(profile, "full_name", user->full_name);
     json_set_text(profile, "email", user->email);
-    json_set_text(profile, "source", user->source);
+    json_set_text(profile, "source", user->managed_by);
     return profile;
 }
 

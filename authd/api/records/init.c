@@ -52,7 +52,7 @@ static int put_admin(struct write *write, struct founding *founding, struct erro
 
     find_named(write_model(write), KIND_USER, json_text(founding->admin, "name"), &present,
                &ignored);
-    if (present && ((const struct user *)present)->source &&
+    if (present && ((const struct user *)present)->managed_by &&
         json_object_get(founding->admin, "password_hash"))
         return error_set(
             error, -EINVAL,

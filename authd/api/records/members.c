@@ -7,7 +7,7 @@
 
 struct membership {
     struct call *call;
-    const char *group, *subject, *tenant, *source;
+    const char *group, *subject, *tenant, *managed_by;
     json_t *role;
 };
 
@@ -83,11 +83,11 @@ int handle_group_member(struct call *call)
 }
 
 /*
- * Deletes a subject's assignments in a tenant: of one role unless that is 0, and from one source
- * unless that is NULL. Returns how many.
+ * Deletes a subject's assignments in a tenant: of one role unless that is 0, and with one
+ * managed_by unless that is NULL. Returns how many.
  */
 static size_t unassign(struct write *write, symbol subject, symbol tenant, symbol role,
-                       const char *source)
+                       const char *managed_by)
 {
     struct links links =
         links_narrow(model_all_links(write_base(write), subject), KIND_ASSIGNMENT, tenant);
@@ -96,7 +96,7 @@ static size_t unassign(struct write *write, symbol subject, symbol tenant, symbo
     for (size_t i = 0; i < links.count; i++) {
         const struct assignment *assignment = (const void *)links.items[i].record;
         if ((!role || assignment->role == role) &&
-            (!source || text_equal(assignment->source, source))) {
+            (!managed_by || text_equal(assignment->managed_by, managed_by))) {
             write_delete(write, assignment->record.key);
             count++;
         }
@@ -124,8 +124,8 @@ static int remove_assignment(struct write *write, void *context, struct error *e
 
     text_fold(name);
     symbol role = symbol_find(KIND_ROLE, name);
-    if (role &&
-        unassign(write, subject, role == SYMBOL_SUPER_ADMIN ? 0 : tenant, role, membership->source))
+    if (role && unassign(write, subject, role == SYMBOL_SUPER_ADMIN ? 0 : tenant, role,
+                         membership->managed_by))
         return 0;
     return error_set_reason(error, -ENOENT, "not_found",
                             "the role '%.100s' is not assigned to %s in the tenant '%s'", name,
@@ -139,7 +139,7 @@ int handle_assignment_delete(struct call *call)
 
     int r = call_arguments(call, REQUIRED("subject", &membership.subject), REQUIRED("role", &role),
                            OPTIONAL("tenant", &membership.tenant),
-                           OPTIONAL("source", &membership.source));
+                           OPTIONAL("source", &membership.managed_by));
     membership.role = json_object_get(call->arguments, "role");
     return r < 0 ? r : finish(call, call_write(call, 0, remove_assignment, NULL, &membership));
 }
@@ -182,30 +182,32 @@ int handle_tenant_member_delete(struct call *call)
     return r < 0 ? r : finish(call, call_write(call, 0, edit_tenant_member, NULL, &membership));
 }
 
-struct roster {
+struct tenant_members {
     const struct model *model;
     symbol tenant;
 };
 
-static struct links assignments_beside(const struct roster *roster, const struct record *record)
+static struct links assignments_beside(const struct tenant_members *members,
+                                       const struct record *record)
 {
     symbol subject = ((const struct assignment *)record)->subject;
 
-    return links_narrow(model_all_links(roster->model, subject), KIND_ASSIGNMENT, roster->tenant);
+    return links_narrow(model_all_links(members->model, subject), KIND_ASSIGNMENT, members->tenant);
 }
 
 /* A member's row stands for all of its assignments, and is paged by the first. */
 static bool stands_for_member(const struct record *record, void *context)
 {
-    const struct roster *roster = context;
+    const struct tenant_members *members = context;
 
-    return ((const struct assignment *)record)->tenant == roster->tenant &&
-           assignments_beside(roster, record).items[0].record == record;
+    return ((const struct assignment *)record)->tenant == members->tenant &&
+           assignments_beside(members, record).items[0].record == record;
 }
 
-static json_t *member_view(const struct roster *roster, const struct record *first, int64_t now)
+static json_t *member_view(const struct tenant_members *members, const struct record *first,
+                           int64_t now)
 {
-    struct links links = assignments_beside(roster, first);
+    struct links links = assignments_beside(members, first);
     CLEANUP(symbol_set_free) struct symbol_set seen = {0};
     json_t *roles = json_array();
     char name[SUBJECT_SIZE];
@@ -222,7 +224,7 @@ static json_t *member_view(const struct roster *roster, const struct record *fir
 
 int handle_tenant_members(struct call *call)
 {
-    struct roster roster = {.model = call->model};
+    struct tenant_members members = {.model = call->model};
     struct page_request page = {0};
     const char *tenant = NULL;
     size_t count;
@@ -232,7 +234,7 @@ int handle_tenant_members(struct call *call)
     if (r >= 0)
         r = page_request_check(&page, &call->error);
     if (r >= 0)
-        r = find_tenant(call->model, tenant, &roster.tenant, &call->error);
+        r = find_tenant(call->model, tenant, &members.tenant, &call->error);
     if (r < 0)
         return r;
 
@@ -240,8 +242,8 @@ int handle_tenant_members(struct call *call)
     json_object_set_new(call->result, "items", items);
     CLEANUP(freep)
     const struct record **rows =
-        select_page(call, KIND_ASSIGNMENT, page, stands_for_member, &roster, &count);
+        select_page(call, KIND_ASSIGNMENT, page, stands_for_member, &members, &count);
     for (size_t i = 0; i < count; i++)
-        json_array_append_new(items, member_view(&roster, rows[i], call->now));
+        json_array_append_new(items, member_view(&members, rows[i], call->now));
     return 0;
 }

@@ -115,11 +115,11 @@ static int refuse_repeat(const struct record *record, struct error *error)
 
 static int vet_user(struct application *application, const struct user *user, const json_t *entry)
 {
-    if (user->source && json_text(entry, "password_hash")) {
+    if (user->managed_by && json_text(entry, "password_hash")) {
         error_locate(application->error, "/password_hash");
         return error_set(application->error, -EINVAL,
                          "'%s' signs in through %s, and has no password here",
-                         symbol_text(user->name), user->source);
+                         symbol_text(user->name), user->managed_by);
     }
     if (user->disabled && !json_object_get(entry, "disabled") &&
         json_array_size(application->warnings) < MAX_WARNINGS)

@@ -15,8 +15,8 @@ static const enum kind policy_sections[] = {
 static inline bool record_has_source(const struct record *record)
 {
     if (record->kind == KIND_USER)
-        return ((const struct user *)record)->source;
-    return record->kind == KIND_ASSIGNMENT && ((const struct assignment *)record)->source;
+        return ((const struct user *)record)->managed_by;
+    return record->kind == KIND_ASSIGNMENT && ((const struct assignment *)record)->managed_by;
 }
 
 /* Makes the changes that the document asks for, and adds to `warnings` what may surprise. */

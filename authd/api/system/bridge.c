@@ -14,7 +14,7 @@ int handle_bridge_next(struct call *call)
         return r;
 
     json_auto_t *order = NULL;
-    if (relay_next(instance, &order) < 0)
+    if (jobs_next(instance, &order) < 0)
         return error_set(&call->error, -EBUSY, "a newer rbac-bridge has taken over");
     if (order)
         json_object_update(call->result, order);
@@ -33,7 +33,7 @@ int handle_bridge_answer(struct call *call)
         return r;
     if (code < 0 || code > LARGEST_ERRNO || (code == 0) != json_is_object(answer))
         return error_set(&call->error, -EINVAL, "give either an object as 'answer' or an 'errno'");
-    if (relay_answer(id, (int)-code, message, answer) < 0)
+    if (jobs_answer(id, (int)-code, message, answer) < 0)
         return error_set(&call->error, -ENOENT, "nobody is waiting for that job");
     return 0;
 }

@@ -44,10 +44,10 @@ int handle_ldap_sync(struct call *call)
 }
 
 /* Takes `outcome` over. */
-static void add_test(json_t *tests, const char *source, const char *address, json_t *outcome,
+static void add_test(json_t *tests, const char *managed_by, const char *address, json_t *outcome,
                      const struct error *error)
 {
-    json_t *test = json_pack("{ss sb}", "source", source, "ok", outcome != NULL);
+    json_t *test = json_pack("{ss sb}", "source", managed_by, "ok", outcome != NULL);
 
     json_set_text(test, "address", address);
     if (outcome)
@@ -68,21 +68,21 @@ int handle_upstream_test(struct call *call)
         json_auto_t *request = json_pack("{sI}", "server", (json_int_t)i);
         json_t *outcome = NULL;
 
-        relay_ask_repeatably("ldap.test", request, LONGEST_LDAP_TEST_MS, &outcome, &error);
-        add_test(tests, SOURCE_LDAP, ldap_settings.servers[i], outcome, &error);
+        jobs_ask_repeatably("ldap.test", request, LONGEST_LDAP_TEST_MS, &outcome, &error);
+        add_test(tests, MANAGED_BY_LDAP, ldap_settings.servers[i], outcome, &error);
     }
     if (oidc_settings.issuer) {
         json_t *outcome = NULL;
 
         oidc_ask("oidc.test", NULL, 0, &outcome, &error);
-        add_test(tests, SOURCE_OIDC, oidc_settings.issuer, outcome, &error);
+        add_test(tests, MANAGED_BY_OIDC, oidc_settings.issuer, outcome, &error);
     }
     return 0;
 }
 
 struct linking {
     struct call *call;
-    const char *name, *source; /* no source unlinks */
+    const char *name, *managed_by; /* no managed_by unlinks */
     char external_id[EXTERNAL_ID_SIZE];
     bool create;
     symbol key;
@@ -119,17 +119,18 @@ static int relink(struct write *write, void *context, struct error *error)
     struct user user = *(const struct user *)found;
     const char *external_id = *linking->external_id ? linking->external_id : NULL;
     linking->key = user.name;
-    if (text_equal(user.source, linking->source) && text_equal(user.external_id, external_id))
+    if (text_equal(user.managed_by, linking->managed_by) &&
+        text_equal(user.external_id, external_id))
         return 0;
 
     /* Nothing that was proved or granted under the old identity passes to the new one. */
-    user.source = linking->source;
+    user.managed_by = linking->managed_by;
     user.external_id = external_id;
     user.password_hash = NULL;
     user.must_change_password = false;
     user.session_epoch++;
     /* Somebody whom the directory has shut out must not get back in by an ssh key. */
-    if (!text_equal(linking->source, SOURCE_LDAP)) {
+    if (!text_equal(linking->managed_by, MANAGED_BY_LDAP)) {
         user.disabled |= user.upstream_disabled;
         user.upstream_disabled = false;
     }
@@ -151,7 +152,7 @@ static int review_link(struct write *write, void *context, struct error *error)
 {
     const struct linking *linking = context;
     const struct caller *caller = &linking->call->caller;
-    const struct mappings *mappings = text_equal(linking->source, SOURCE_LDAP)
+    const struct mappings *mappings = text_equal(linking->managed_by, MANAGED_BY_LDAP)
                                           ? &ldap_settings.mappings
                                           : &oidc_settings.mappings;
 
@@ -162,9 +163,9 @@ static int review_link(struct write *write, void *context, struct error *error)
 
 static int vet_link(struct linking *linking, const char *subject, struct error *error)
 {
-    if (text_equal(linking->source, SOURCE_LDAP) && !subject)
+    if (text_equal(linking->managed_by, MANAGED_BY_LDAP) && !subject)
         return require_ldap(error);
-    if (!text_equal(linking->source, SOURCE_OIDC) || !subject)
+    if (!text_equal(linking->managed_by, MANAGED_BY_OIDC) || !subject)
         return error_set(error, -EINVAL, "give the source 'ldap', or 'oidc' with a 'subject'");
 
     int r = oidc_require(error);
@@ -176,9 +177,9 @@ int handle_user_link(struct call *call)
     struct linking linking = {.call = call};
     const char *subject = NULL;
 
-    int r =
-        call_arguments(call, REQUIRED("name", &linking.name), REQUIRED("source", &linking.source),
-                       OPTIONAL("subject", &subject), OPTIONAL("create", &linking.create));
+    int r = call_arguments(call, REQUIRED("name", &linking.name),
+                           REQUIRED("source", &linking.managed_by), OPTIONAL("subject", &subject),
+                           OPTIONAL("create", &linking.create));
     if (r >= 0)
         r = vet_link(&linking, subject, &call->error);
     if (r >= 0)

@@ -6,15 +6,15 @@
 #include "common/settings/ldap.h"
 #include "common/text.h"
 
-#define BY_ID SOURCE_LDAP " id "
-#define BY_DN SOURCE_LDAP " dn "
+#define BY_ID MANAGED_BY_LDAP " id "
+#define BY_DN MANAGED_BY_LDAP " dn "
 
 int ldap_entry_identity(const json_t *entry, struct upstream_identity *ret, struct error *error)
 {
     const char *name = json_text(entry, "name"), *id = json_text(entry, "id");
 
     *ret = (struct upstream_identity){
-        .source = SOURCE_LDAP,
+        .managed_by = MANAGED_BY_LDAP,
         .full_name = json_text(entry, "full_name"),
         .email = json_text(entry, "email"),
         .shell = json_text(entry, "shell"),

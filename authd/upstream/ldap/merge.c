@@ -40,7 +40,7 @@ static void report(const struct pass *pass, const char *list, const json_t *entr
 
 static bool awaits_entry(const struct pass *pass, const struct user *user)
 {
-    return user && text_equal(user->source, SOURCE_LDAP) &&
+    return user && text_equal(user->managed_by, MANAGED_BY_LDAP) &&
            (!user->external_id ||
             (pass->merge->rebind && json_number(pass->uses, user->external_id) == 0));
 }
@@ -97,7 +97,8 @@ static int check_plausible(const struct pass *pass, struct error *error)
     size_t lost = 0;
 
     MODEL_EACH (write_base(pass->write), KIND_USER, struct user, user) {
-        if (!text_equal(user->source, SOURCE_LDAP) || !user->external_id || user->upstream_disabled)
+        if (!text_equal(user->managed_by, MANAGED_BY_LDAP) || !user->external_id ||
+            user->upstream_disabled)
             continue;
         if (symbol_set_has(&pass->taken, user->name))
             return 0;
@@ -115,7 +116,8 @@ static int check_plausible(const struct pass *pass, struct error *error)
 static void disable_the_rest(const struct pass *pass)
 {
     MODEL_EACH (write_base(pass->write), KIND_USER, struct user, user) {
-        if (!text_equal(user->source, SOURCE_LDAP) || symbol_set_has(&pass->taken, user->name) ||
+        if (!text_equal(user->managed_by, MANAGED_BY_LDAP) ||
+            symbol_set_has(&pass->taken, user->name) ||
             pass->merge->is_outdated(symbol_text(user->name)))
             continue;
 

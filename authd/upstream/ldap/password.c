@@ -16,7 +16,7 @@
 
 static bool is_account_of(const struct user *user, const struct upstream_identity *identity)
 {
-    return user && text_equal(user->source, SOURCE_LDAP) &&
+    return user && text_equal(user->managed_by, MANAGED_BY_LDAP) &&
            text_equal(symbol_text(user->name), identity->name) &&
            (!user->external_id || text_equal(user->external_id, identity->external_id));
 }
@@ -105,8 +105,8 @@ static int ask_directory(const struct user *user, const char *password, json_t *
         return error_set(error, -EHOSTDOWN, "[ldap] has no uri on this host");
     if (!request)
         return error_set(error, -EACCES, "the password is not UTF-8");
-    return relay_ask_repeatably("ldap.verify", request, MIN(patience, LONGEST_SIGN_IN_WAIT_MS), ret,
-                                error);
+    return jobs_ask_repeatably("ldap.verify", request, MIN(patience, LONGEST_SIGN_IN_WAIT_MS), ret,
+                               error);
 }
 
 static int verify(struct call *call, const struct user *user, const char *password, char **ret_hash)
@@ -115,8 +115,8 @@ static int verify(struct call *call, const struct user *user, const char *passwo
     json_auto_t *answer = NULL;
 
     /* A server may take a bind with no password for an anonymous one, and report success. */
-    bool askable =
-        text_equal(user->source, SOURCE_LDAP) && *password && strlen(password) <= PASSWORD_MAX_SIZE;
+    bool askable = text_equal(user->managed_by, MANAGED_BY_LDAP) && *password &&
+                   strlen(password) <= PASSWORD_MAX_SIZE;
     int r = askable ? ask_directory(user, password, &answer, &call->error) : -EACCES;
     if (r == -EHOSTDOWN)
         return verify_offline(call, user, password);
@@ -146,7 +146,7 @@ int upstream_verify_password(struct call *call, const struct user *user, const c
     call_refresh(call);
     user = model_get(call->model, name);
     if (r >= 0 &&
-        (!user || !text_equal(user->uuid, uuid) || !text_equal(user->source, SOURCE_LDAP)))
+        (!user || !text_equal(user->uuid, uuid) || !text_equal(user->managed_by, MANAGED_BY_LDAP)))
         return error_set(&call->error, -EACCES, "the account has changed meanwhile");
     if (hash)
         offline_remember(user, hash);

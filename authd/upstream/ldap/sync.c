@@ -120,7 +120,7 @@ static int fetch_and_merge(const struct sync_request *request, json_t *report, s
 {
     json_auto_t *listing = NULL;
 
-    int r = relay_ask_repeatably("ldap.list", NULL, LONGEST_LISTING_MS, &listing, error);
+    int r = jobs_ask_repeatably("ldap.list", NULL, LONGEST_LISTING_MS, &listing, error);
     if (r < 0)
         return r;
 
@@ -162,7 +162,7 @@ static size_t count_idle_mappings(void)
     CLEANUP(model_releasep) const struct model *model = model_acquire();
     json_auto_t *faults = json_array();
 
-    mappings_find_faults(model, SOURCE_LDAP, &ldap_settings.mappings, faults);
+    mappings_find_faults(model, MANAGED_BY_LDAP, &ldap_settings.mappings, faults);
     return json_array_size(faults);
 }
 
@@ -176,7 +176,7 @@ static void *sync_forever(void *unused)
     int64_t due = 0, retry = 1;
 
     for (;;) {
-        unsigned latest = relay_await_generation(generation, 1000);
+        unsigned latest = jobs_await_bridge(generation, 1000);
         size_t idle = count_idle_mappings();
         bool wanted = latest != generation || idle < idle_before || monotonic_milliseconds() >= due;
         struct error error;

@@ -40,8 +40,8 @@ int oidc_ask(const char *kind, const json_t *request, int64_t most_ms, json_t **
 {
     int64_t timeout_ms = 1000 * oidc_settings.timeout;
 
-    return relay_ask_repeatably(kind, request,
-                                most_ms && most_ms < timeout_ms ? most_ms : timeout_ms, ret, error);
+    return jobs_ask_repeatably(kind, request,
+                               most_ms && most_ms < timeout_ms ? most_ms : timeout_ms, ret, error);
 }
 
 int oidc_external_id(const char *subject, char ret[static EXTERNAL_ID_SIZE], struct error *error)
@@ -49,7 +49,7 @@ int oidc_external_id(const char *subject, char ret[static EXTERNAL_ID_SIZE], str
     if (!subject || !*subject || strlen(subject) > LONGEST_SUBJECT || !text_is_printable(subject))
         return error_set(error, -EINVAL, "a subject is one line of 1 to %d bytes", LONGEST_SUBJECT);
     /* An issuer has no space in it. */
-    snprintf(ret, EXTERNAL_ID_SIZE, SOURCE_OIDC " %s %s", oidc_settings.issuer, subject);
+    snprintf(ret, EXTERNAL_ID_SIZE, MANAGED_BY_OIDC " %s %s", oidc_settings.issuer, subject);
     return 0;
 }
 
@@ -115,7 +115,7 @@ static int read_claims(const json_t *claims, int64_t now, struct admission *ret,
                       error);
     ret->claims = claims;
     ret->identity = (struct upstream_identity){
-        .source = SOURCE_OIDC,
+        .managed_by = MANAGED_BY_OIDC,
         .full_name = json_text(claims, "name"),
         .email = email_is_disowned(claims) ? NULL : json_text(claims, "email"),
         .mappings = mappings,

@@ -111,8 +111,9 @@ static int check_newcomer(const struct model *model, const struct upstream_ident
                                 "the name '%s' belongs to %s; if that is the same person, an admin "
                                 "can say so with 'rbacctl user link'",
                                 identity->name,
-                                namesake->source ? "an account that is bound to another identity"
-                                                 : "a local account");
+                                namesake->managed_by
+                                    ? "an account that is bound to another identity"
+                                    : "a local account");
     if (text_equal(identity->name, "root") || text_equal(identity->name, "nobody"))
         return error_set(error, -EEXIST, "'%s' is a system account", identity->name);
     return identity_check_new(model, KIND_USER, identity->name, 0, error);
@@ -122,7 +123,7 @@ int account_put(struct write *write, const struct user *present,
                 const struct upstream_identity *identity, json_t *ret_remarks, struct error *error)
 {
     const struct model *model = write_model(write);
-    struct user user = {.record.kind = KIND_USER, .source = identity->source};
+    struct user user = {.record.kind = KIND_USER, .managed_by = identity->managed_by};
 
     if (present) {
         user = *present;

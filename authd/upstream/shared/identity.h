@@ -8,7 +8,7 @@
 #define EXTERNAL_ID_SIZE 1025
 
 struct upstream_identity {
-    const char *source;
+    const char *managed_by;
     char external_id[EXTERNAL_ID_SIZE];
     char name[2 * NAME_MAX_SIZE]; /* in lower case; one that was cut off is still too long */
     const char *full_name, *email, *shell, *home;

@@ -19,8 +19,8 @@ static bool lists(const json_t *keys, const char *key)
 
 static bool is_from_upstream(const struct assignment *assignment)
 {
-    return text_equal(assignment->source, SOURCE_LDAP) ||
-           text_equal(assignment->source, SOURCE_OIDC);
+    return text_equal(assignment->managed_by, MANAGED_BY_LDAP) ||
+           text_equal(assignment->managed_by, MANAGED_BY_OIDC);
 }
 
 static bool role_exists(const struct model *model, const struct mapping *mapping)
@@ -42,7 +42,7 @@ static bool is_among(const assignment_list *list, const struct assignment *wante
 {
     for (size_t i = 0; i < list->count; i++)
         if (list->items[i].role == wanted->role && list->items[i].tenant == wanted->tenant &&
-            text_equal(list->items[i].source, wanted->source))
+            text_equal(list->items[i].managed_by, wanted->managed_by))
             return true;
     return false;
 }
@@ -58,7 +58,7 @@ static bool has_rival(const struct model *model, const assignment_list *chosen,
     struct links held = model_links(model, candidate->subject, KIND_ASSIGNMENT);
     for (size_t i = 0; i < held.count; i++) {
         const struct assignment *other = (const void *)held.items[i].record;
-        if (other->tenant == tenant->name && other->role != candidate->role && !other->source &&
+        if (other->tenant == tenant->name && other->role != candidate->role && !other->managed_by &&
             !other->eligible && !timestamp_passed(other->until, timestamp_now()))
             return true;
     }
@@ -84,7 +84,7 @@ static void choose_roles(const struct model *model, symbol user,
             .role = symbol_find(KIND_ROLE, each->name),
             .tenant = symbol_find(KIND_TENANT, each->tenant),
             .until = identity->until,
-            .source = identity->source,
+            .managed_by = identity->managed_by,
         };
         if (!is_among(ret, &candidate) && !has_rival(model, ret, &candidate))
             VECTOR_PUSH(ret, candidate);
@@ -212,7 +212,7 @@ int rights_guard_all(struct write *write, symbol actor, symbol user,
     return r;
 }
 
-void mappings_find_faults(const struct model *model, const char *source,
+void mappings_find_faults(const struct model *model, const char *managed_by,
                           const struct mappings *mappings, json_t *ret_faults)
 {
     struct error error;
@@ -223,12 +223,13 @@ void mappings_find_faults(const struct model *model, const char *source,
             json_array_append_new(
                 ret_faults,
                 json_sprintf("[%s.roles] maps '%s', but there is no role '%s' in the tenant '%s'",
-                             source, mapping->key, mapping->name, mapping->tenant));
+                             managed_by, mapping->key, mapping->name, mapping->tenant));
     }
     for (size_t i = 0; i < mappings->groups.count; i++) {
         const struct mapping *mapping = &mappings->groups.items[i];
         if (check_group(model, mapping->name, &error) < 0)
-            json_array_append_new(ret_faults, json_sprintf("[%s.groups] cannot map '%s': %s",
-                                                           source, mapping->key, error.message));
+            json_array_append_new(ret_faults,
+                                  json_sprintf("[%s.groups] cannot map '%s': %s", managed_by,
+                                               mapping->key, error.message));
     }
 }

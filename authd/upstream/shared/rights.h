@@ -1,6 +1,6 @@
 /*
  * The roles and groups that the mappings give. They are kept apart from those given by hand, in
- * assignments with a source and in upstream_groups, so neither kind ever replaces the other.
+ * assignments with a managed_by and in upstream_groups, so neither kind ever replaces the other.
  */
 #pragma once
 
@@ -19,5 +19,5 @@ int rights_guard_all(struct write *write, symbol actor, symbol user,
                      const struct mappings *mappings, struct error *error);
 
 /* Appends a sentence for each mapping that can give nothing. */
-void mappings_find_faults(const struct model *model, const char *source,
+void mappings_find_faults(const struct model *model, const char *managed_by,
                           const struct mappings *mappings, json_t *ret_faults);

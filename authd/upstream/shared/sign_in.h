@@ -1,6 +1,7 @@
 /*
- * The credentials of users whose `source` is set, which only their upstream can judge. Throttling,
- * the account's state, a second factor and the sign-in's audit event stay with the caller.
+ * The credentials of users whose `managed_by` is set, which only their upstream can judge.
+ * Throttling, the account's state, a second factor and the sign-in's audit event stay with the
+ * caller.
  *
  * These wait for the bridge and bring the user's roles up to date, so call->model is a new one
  * afterwards, whatever they return: look the user up again. Failures are in call->error:
@@ -10,8 +11,8 @@
 
 #include "authd/request/call.h"
 
-#define SOURCE_LDAP "ldap"
-#define SOURCE_OIDC "oidc"
+#define MANAGED_BY_LDAP "ldap"
+#define MANAGED_BY_OIDC "oidc"
 
 /* pam_rbac.so gives the daemon 10 seconds, and a hash may have to follow the wait. */
 #define LONGEST_SIGN_IN_WAIT_MS 7000
@@ -19,7 +20,7 @@
 /* Such a user has no password, and signs in by the device flow. */
 static inline bool upstream_wants_device(const struct user *user)
 {
-    return user->source && strcmp(user->source, SOURCE_OIDC) == 0;
+    return user->managed_by && strcmp(user->managed_by, MANAGED_BY_OIDC) == 0;
 }
 
 /*
