@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libcommon.a
 libcommon_a_SOURCES = \
+	common/base64.c common/base64.h \
 	common/claims.c common/claims.h \
 	common/error.c common/error.h \
 	common/file.c common/file.h \

@@ -157,12 +157,12 @@ int mirror_start(int64_t last_id)
 
 void mirror_stop(void)
 {
-    struct timespec deadline = deadline_after(STOP_MILLISECONDS);
+    int64_t deadline = deadline_after(STOP_MILLISECONDS);
 
     pthread_mutex_lock(&mirror.lock);
     mirror.stopping = true;
     pthread_cond_broadcast(&mirror.changed);
-    while (mirror.running && wait_until(&mirror.changed, &mirror.lock, &deadline))
+    while (mirror.running && wait_until(&mirror.changed, &mirror.lock, deadline))
         continue;
     pthread_mutex_unlock(&mirror.lock);
 }

@@ -275,11 +275,11 @@ void audit_flush(void)
 
 void audit_wait(int64_t id, int64_t milliseconds)
 {
-    struct timespec deadline = deadline_after(milliseconds);
+    int64_t deadline = deadline_after(milliseconds);
 
     pthread_mutex_lock(&recorder.lock);
     while (recorder.last_id <= id && !recorder.stopping &&
-           wait_until(&recorder.stored, &recorder.lock, &deadline))
+           wait_until(&recorder.stored, &recorder.lock, deadline))
         continue;
     pthread_mutex_unlock(&recorder.lock);
 }
@@ -296,15 +296,15 @@ static void apply_retention(void)
 static bool wait_for_work(int64_t chores_at)
 {
     int64_t left = chores_at - monotonic_milliseconds();
-    struct timespec deadline = deadline_after(left > 0 ? left : 0);
+    int64_t deadline = deadline_after(left > 0 ? left : 0);
 
     pthread_mutex_lock(&recorder.lock);
     while (!recorder.stopping && recorder.waiting.count == 0 &&
-           wait_until(&recorder.work, &recorder.lock, &deadline))
+           wait_until(&recorder.work, &recorder.lock, deadline))
         continue;
     deadline =
         deadline_after(recorder.failure < 0 ? 10 * GATHER_MILLISECONDS : GATHER_MILLISECONDS);
-    while (!recorder.stopping && wait_until(&recorder.work, &recorder.lock, &deadline))
+    while (!recorder.stopping && wait_until(&recorder.work, &recorder.lock, deadline))
         continue;
     bool stopping = recorder.stopping;
     pthread_mutex_unlock(&recorder.lock);

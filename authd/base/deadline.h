@@ -3,22 +3,18 @@
 
 #include <pthread.h>
 #include <stdbool.h>
-#include <stdint.h>
-#include <time.h>
 
-static inline struct timespec deadline_after(int64_t milliseconds)
+#include "common/timestamp.h"
+
+static inline int64_t deadline_after(int64_t milliseconds)
 {
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    int64_t nanoseconds = now.tv_nsec + milliseconds % 1000 * 1000000;
-    return (struct timespec){now.tv_sec + milliseconds / 1000 + nanoseconds / 1000000000,
-                             nanoseconds % 1000000000};
+    return monotonic_milliseconds() + milliseconds;
 }
 
-/* False once the deadline has passed. */
-static inline bool wait_until(pthread_cond_t *condition, pthread_mutex_t *lock,
-                              const struct timespec *deadline)
+/* False once the deadline, a time of monotonic_milliseconds(), has passed. */
+static inline bool wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, int64_t deadline)
 {
-    return pthread_cond_clockwait(condition, lock, CLOCK_MONOTONIC, deadline) == 0;
+    const struct timespec end = {deadline / 1000, deadline % 1000 * 1000000};
+
+    return pthread_cond_clockwait(condition, lock, CLOCK_MONOTONIC, &end) == 0;
 }

@@ -1,4 +1,4 @@
-/* Making, digesting, comparing and spelling secrets. */
+/* Making, digesting and comparing secrets. */
 #pragma once
 
 #include <stdbool.h>
@@ -15,9 +15,3 @@ void digest_of(struct bytes data, char ret[static DIGEST_SIZE]);
 bool secret_equal(const char *a, const char *b);
 /* Writes `digits` (even, at most 64) random hex digits and a NUL. */
 void random_hex(size_t digits, char *ret);
-
-/* Both without padding. */
-char *base64_encode(struct bytes data);
-char *base64url_encode(struct bytes data);
-/* Takes either alphabet, padded or not, and appends. -EINVAL for no text or other text. */
-int base64_decode(struct bytes text, struct buffer *ret);

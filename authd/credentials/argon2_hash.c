@@ -5,6 +5,7 @@
 
 #include "authd/base/secrets.h"
 #include "authd/credentials/hashers.h"
+#include "common/base64.h"
 #include "common/settings/auth.h"
 #include "common/text.h"
 

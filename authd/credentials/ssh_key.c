@@ -1,6 +1,7 @@
 #include "authd/credentials/ssh_key.h"
 
 #include "authd/base/secrets.h"
+#include "common/base64.h"
 #include "common/names.h"
 
 /* Every type of key is a run of counted strings (RFC 4251), of which the first names the type. */

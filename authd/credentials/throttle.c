@@ -4,6 +4,7 @@
 #include <sys/param.h>
 #include <time.h>
 
+#include "authd/base/deadline.h"
 #include "authd/base/secrets.h"
 #include "authd/credentials/source.h"
 #include "authd/store/store.h"
@@ -327,19 +328,15 @@ static int begin(const char *user, const char *source, const char *codes_key,
 {
     CLEANUP(freep) char *pair_key = user ? key_of(user, source) : NULL;
     CLEANUP(freep) char *source_key = key_of(NULL, source);
-    struct timespec deadline;
-    int64_t delay, of_codes, now;
+    int64_t deadline = deadline_after(WAIT_SECONDS * INT64_C(1000)), delay, of_codes, now;
 
-    clock_gettime(CLOCK_MONOTONIC, &deadline);
-    deadline.tv_sec += WAIT_SECONDS;
     pthread_mutex_lock(&lock);
     do {
         now = timestamp_now();
         of_codes = delay_of(codes_key, now);
         delay = longer_delay(delay_of(pair_key, now), delay_of(source_key, now));
         delay = longer_delay(delay, of_codes);
-    } while (delay < 0 &&
-             pthread_cond_clockwait(&attempt_ended, &lock, CLOCK_MONOTONIC, &deadline) == 0);
+    } while (delay < 0 && wait_until(&attempt_ended, &lock, deadline));
     if (delay == 0) {
         ret->source = take_place(source_key, now);
         ret->pair = pair_key ? take_place(pair_key, now) : NULL;

@@ -2,32 +2,17 @@
 
 #include "common/timestamp.h"
 
-static inline void add_links_of(struct holdings *holdings, const struct model *model,
-                                symbol subject)
-{
-    struct links links = model_all_links(model, subject);
-
-    if (links.count > 0)
-        VECTOR_PUSH(&holdings->links, links);
-}
-
 static void collect_links(struct holdings *holdings, const struct model *model, symbol subject,
                           int64_t now)
 {
-    const struct user *user = model_get(model, subject);
+    struct holder holder;
 
     holdings->links.count = 0;
-    add_links_of(holdings, model, subject);
-    if (!user || user->record.kind != KIND_USER)
-        return;
-
-    for (size_t i = 0; i < user->groups.count; i++)
-        add_links_of(holdings, model, user->groups.items[i]);
-    if (timestamp_passed(user->upstream_until, now))
-        return;
-    for (size_t i = 0; i < user->upstream_groups.count; i++)
-        if (!symbols_contain(user->groups, user->upstream_groups.items[i]))
-            add_links_of(holdings, model, user->upstream_groups.items[i]);
+    for (size_t next = 0; holder_next(model, subject, &next, &holder);) {
+        struct links links = model_all_links(model, holder.name);
+        if (links.count > 0 && !timestamp_passed(holder.until, now))
+            VECTOR_PUSH(&holdings->links, links);
+    }
 }
 
 static void hold(struct holdings *holdings, struct held_role held)
@@ -57,23 +42,19 @@ static bool hold_assigned(struct holdings *holdings, const struct model *model, 
     bool passed_over = false;
 
     for (size_t i = 0; i < holdings->links.count; i++) {
-        struct links all = holdings->links.items[i];
-        const struct links found[] = {links_narrow(all, KIND_ASSIGNMENT, 0),
-                                      links_narrow(all, KIND_ASSIGNMENT, tenant)};
-        for (size_t part = 0; part < ARRAY_SIZE(found); part++)
-            for (size_t j = 0; j < found[part].count; j++) {
-                const struct assignment *assignment = (const void *)found[part].items[j].record;
-                if (assignment->eligible || timestamp_passed(assignment->until, now))
-                    continue;
+        struct assignments left = assignments_in(holdings->links.items[i], tenant);
 
-                const struct role *role = model_role(model, assignment->role, tenant);
-                holdings->super_admin |= assignment->role == SYMBOL_SUPER_ADMIN;
-                if ((role && role->scoped) == scoped)
-                    hold(holdings,
-                         (struct held_role){assignment->role, scoped, role, assignment, -1});
-                else
-                    passed_over = true;
-            }
+        for (const struct assignment *assignment; (assignment = assignments_take(&left));) {
+            if (!assignment_in_force(assignment, now))
+                continue;
+
+            const struct role *role = model_role(model, assignment->role, tenant);
+            holdings->super_admin |= assignment->role == SYMBOL_SUPER_ADMIN;
+            if ((role && role->scoped) == scoped)
+                hold(holdings, (struct held_role){assignment->role, scoped, role, assignment, -1});
+            else
+                passed_over = true;
+        }
     }
     return passed_over;
 }

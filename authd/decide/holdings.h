@@ -5,6 +5,57 @@
 #include "authd/model/symbol_set.h"
 #include "common/memory.h"
 
+/* A name whose assignments and rules count for a subject: its own, or one of its groups'. */
+struct holder {
+    symbol name;
+    int64_t until; /* when an upstream's group lapses, or 0 */
+};
+
+/* Gives a subject's holders in turn, its own name first. `next` starts at 0. */
+static inline bool holder_next(const struct model *model, symbol subject, size_t *next,
+                               struct holder *ret)
+{
+    const struct user *user = model_get(model, subject);
+
+    *ret = (struct holder){subject, 0};
+    if ((*next)++ == 0)
+        return true;
+    if (!user || user->record.kind != KIND_USER)
+        return false;
+    if (*next - 2 < user->groups.count) {
+        ret->name = user->groups.items[*next - 2];
+        return true;
+    }
+    for (size_t i; (i = *next - 2 - user->groups.count) < user->upstream_groups.count; ++*next) {
+        *ret = (struct holder){user->upstream_groups.items[i], user->upstream_until};
+        if (!symbols_contain(user->groups, ret->name))
+            return true;
+    }
+    return false;
+}
+
+/* The assignments among a holder's links that count in a tenant: super_admin's, then the rest. */
+struct assignments {
+    struct links everywhere, here;
+};
+
+static inline struct assignments assignments_in(struct links links, symbol tenant)
+{
+    return (struct assignments){links_narrow(links, KIND_ASSIGNMENT, 0),
+                                links_narrow(links, KIND_ASSIGNMENT, tenant)};
+}
+
+/* NULL after the last. */
+static inline const struct assignment *assignments_take(struct assignments *left)
+{
+    struct links *links = left->everywhere.count > 0 ? &left->everywhere : &left->here;
+
+    if (links->count == 0)
+        return NULL;
+    links->count--;
+    return (const struct assignment *)links->items++->record;
+}
+
 struct held_role {
     symbol name;
     bool scoped;             /* only scoped assigned roles lead here */

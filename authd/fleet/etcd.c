@@ -2,6 +2,7 @@
 
 #include "authd/base/secrets.h"
 #include "authd/jobs/queue.h"
+#include "common/base64.h"
 #include "common/settings/fleet.h"
 #include "common/text.h"
 #include "common/timestamp.h"

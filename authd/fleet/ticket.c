@@ -1,6 +1,7 @@
 #include "authd/fleet/ticket.h"
 
 #include "authd/base/secrets.h"
+#include "common/base64.h"
 #include "common/text.h"
 
 #define FAMILY "rbac-ticket-"

@@ -88,11 +88,6 @@ static void add_role(struct privileges *privileges, symbol role, struct privileg
     }
 }
 
-bool assignment_is_upstream(const struct assignment *assignment)
-{
-    return assignment->managed_by && !text_equal(assignment->managed_by, MANAGED_BY_ELEVATION);
-}
-
 static void add_assignment(struct privileges *privileges, const struct assignment *assignment,
                            struct privilege terms)
 {
@@ -113,14 +108,12 @@ static void add_assignment(struct privileges *privileges, const struct assignmen
 
 static void add_holder(struct privileges *privileges, symbol holder, struct privilege terms)
 {
-    struct links all = model_all_links(privileges->model, holder);
-    const struct links found[] = {links_narrow(all, KIND_ASSIGNMENT, 0),
-                                  links_narrow(all, KIND_ASSIGNMENT, privileges->tenant)};
+    struct assignments left =
+        assignments_in(model_all_links(privileges->model, holder), privileges->tenant);
 
     add_name(privileges, holder, terms);
-    for (size_t part = 0; part < ARRAY_SIZE(found); part++)
-        for (size_t i = 0; i < found[part].count; i++)
-            add_assignment(privileges, (const void *)found[part].items[i].record, terms);
+    for (const struct assignment *assignment; (assignment = assignments_take(&left));)
+        add_assignment(privileges, assignment, terms);
     if (privileges->tenant == SYMBOL_DEFAULT_TENANT &&
         is_stock_sudoer(model_get(privileges->model, holder)))
         add_privilege(privileges, terms, LOCAL_PRIVILEGE);
@@ -129,17 +122,16 @@ static void add_holder(struct privileges *privileges, symbol holder, struct priv
 static void add_user(struct privileges *privileges, const struct user *user)
 {
     struct privilege terms = {.until = FOREVER};
+    struct holder holder;
 
     /* An admin whose account expires on Friday is an admin for a term. An expired one may be
      * revived. */
     if (!timestamp_passed(user->expires, privileges->now))
         terms.until = end_of(user->expires);
-    add_holder(privileges, user->name, terms);
-    for (size_t i = 0; i < user->groups.count; i++)
-        add_holder(privileges, user->groups.items[i], terms);
-    terms.dormant = timestamp_passed(user->upstream_until, privileges->now);
-    for (size_t i = 0; i < user->upstream_groups.count; i++)
-        add_holder(privileges, user->upstream_groups.items[i], terms);
+    for (size_t next = 0; holder_next(privileges->model, user->name, &next, &holder);) {
+        terms.dormant = timestamp_passed(holder.until, privileges->now);
+        add_holder(privileges, holder.name, terms);
+    }
 }
 
 void privileges_collect(struct privileges *privileges, symbol subject, symbol tenant)

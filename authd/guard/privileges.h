@@ -73,8 +73,6 @@ static inline bool binds_super_admin(symbol subject)
            (subject != SYMBOL_EVERYONE && symbol_kind(subject) != KIND_ROLE);
 }
 
-/* Whether LDAP or an OpenID provider gave it. */
-bool assignment_is_upstream(const struct assignment *assignment);
 /* The patterns of a rule, with `*` for one that lists none. */
 struct symbols rule_patterns(const struct rule *rule);
 bool rule_in_force(const struct rule *rule, symbol tenant, int64_t now);

@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <sys/queue.h>
 
+#include "authd/base/deadline.h"
 #include "common/file.h"
 #include "common/text.h"
 #include "common/timestamp.h"
@@ -48,18 +49,6 @@ static struct {
     .jobs = TAILQ_HEAD_INITIALIZER(queue.jobs),
 };
 
-static void wait_until(pthread_cond_t *condition, int64_t deadline)
-{
-    int64_t left = deadline - monotonic_milliseconds();
-    struct timespec end;
-
-    clock_gettime(CLOCK_MONOTONIC, &end);
-    int64_t nanoseconds = end.tv_nsec + (left > 0 ? left : 0) * 1000000;
-    end.tv_sec += nanoseconds / 1000000000;
-    end.tv_nsec = nanoseconds % 1000000000;
-    pthread_cond_clockwait(condition, &queue.lock, CLOCK_MONOTONIC, &end);
-}
-
 static bool bridge_is_expected(int64_t now)
 {
     return queue.pollers > 0 || now - queue.last_seen < ABSENCE_MS;
@@ -87,7 +76,7 @@ unsigned jobs_await_bridge(unsigned known, int64_t timeout_ms)
 
     pthread_mutex_lock(&queue.lock);
     while (queue.generation == known && monotonic_milliseconds() < deadline)
-        wait_until(&queue.work, deadline);
+        wait_until(&queue.work, &queue.lock, deadline);
     unsigned generation = queue.generation;
     pthread_mutex_unlock(&queue.lock);
     return generation;
@@ -121,7 +110,8 @@ static int see_through(struct job *job)
     pthread_cond_broadcast(&queue.work);
     while (job->stage <= JOB_TAKEN && now < job->deadline && bridge_is_expected(now)) {
         int64_t next_look = now + ABSENCE_MS / 4;
-        wait_until(&job->settled, next_look < job->deadline ? next_look : job->deadline);
+        wait_until(&job->settled, &queue.lock,
+                   next_look < job->deadline ? next_look : job->deadline);
         now = monotonic_milliseconds();
     }
     TAILQ_REMOVE(&queue.jobs, job, link);
@@ -231,7 +221,7 @@ int jobs_next(const char *instance, json_t **ret)
     queue.pollers++;
     while (generation == queue.generation && !(order = take_job()) &&
            monotonic_milliseconds() < deadline)
-        wait_until(&queue.work, deadline);
+        wait_until(&queue.work, &queue.lock, deadline);
     queue.pollers--;
     queue.last_seen = monotonic_milliseconds();
     pthread_mutex_unlock(&queue.lock);

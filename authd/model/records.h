@@ -9,6 +9,7 @@
 
 #include "authd/model/symbols.h"
 #include "common/names.h"
+#include "common/timestamp.h"
 
 #define MAX_NESTING 64 /* of role inheritance and of resources */
 
@@ -183,6 +184,18 @@ union any_record {
     struct retired_id retired_id;
     struct note note;
 };
+
+/* Whether it gives its role now: it has not ended, and waits for no elevation. */
+static inline bool assignment_in_force(const struct assignment *assignment, int64_t now)
+{
+    return !assignment->eligible && !timestamp_passed(assignment->until, now);
+}
+
+/* Whether LDAP or an OpenID provider gave it. */
+static inline bool assignment_is_upstream(const struct assignment *assignment)
+{
+    return assignment->managed_by && strcmp(assignment->managed_by, MANAGED_BY_ELEVATION) != 0;
+}
 
 static inline bool user_is_disabled(const struct user *user)
 {

@@ -207,21 +207,19 @@ static void add_assigned(struct listing *listing, symbol subject)
     }
 }
 
-static void add_joined(struct listing *listing, struct symbols names, int64_t until)
+static void add_joined(struct listing *listing, struct holder joined)
 {
-    for (size_t i = 0; i < names.count; i++) {
-        struct listing_group *group = find_group(listing, names.items[i]);
-        size_t first = listing->of_user.count;
+    struct listing_group *group = find_group(listing, joined.name);
+    size_t first = listing->of_user.count;
 
-        if (group && group->resolved) {
-            recall(listing, group);
-        } else {
-            /* A withheld group still gives its roles. */
-            add_group(listing, group, 0, &listing->of_user);
-            add_assigned(listing, names.items[i]);
-        }
-        conclude(listing, group, first, until);
+    if (group && group->resolved) {
+        recall(listing, group);
+    } else {
+        /* A withheld group still gives its roles. */
+        add_group(listing, group, 0, &listing->of_user);
+        add_assigned(listing, joined.name);
     }
+    conclude(listing, group, first, joined.until);
 }
 
 static int compare_memberships(const void *a, const void *b)
@@ -249,12 +247,15 @@ static void sort_memberships(struct membership_list *list)
 const struct membership_list *listing_memberships(struct listing *listing, const struct user *user)
 {
     struct membership_list *list = &listing->of_user;
+    struct holder holder;
     size_t kept = 0;
 
     list->count = 0;
-    add_joined(listing, user->groups, 0);
-    add_joined(listing, user->upstream_groups, user->upstream_until);
-    add_assigned(listing, user->record.key);
+    for (size_t next = 0; holder_next(listing->model, user->name, &next, &holder);)
+        if (holder.name == user->name)
+            add_assigned(listing, user->name);
+        else
+            add_joined(listing, holder);
     sort_memberships(list);
 
     for (size_t i = 0; i < list->count; i++) {

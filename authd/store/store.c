@@ -155,9 +155,9 @@ int store_open(const char *directory, struct error *error)
 /* With the gate's lock held. */
 static bool wait_for_no_views(int64_t milliseconds)
 {
-    struct timespec deadline = deadline_after(milliseconds);
+    int64_t deadline = deadline_after(milliseconds);
 
-    while (gate.views > 0 && wait_until(&gate.changed, &gate.lock, &deadline))
+    while (gate.views > 0 && wait_until(&gate.changed, &gate.lock, deadline))
         continue;
     return gate.views == 0;
 }

@@ -4,6 +4,7 @@
 
 #include "authd/decide/holdings.h"
 #include "authd/tokens/api_key.h"
+#include "common/base64.h"
 #include "common/settings/auth.h"
 #include "common/settings/daemon.h"
 

@@ -5,6 +5,7 @@
 #include <openssl/pem.h>
 
 #include "authd/base/secrets.h"
+#include "common/base64.h"
 
 #define KEY_ID_DIGITS 16
 #define HMAC_SECRET_DIGITS 64

@@ -74,7 +74,7 @@ static int check_role(const struct model *model, const struct role *role, struct
 
 static bool counts_for_single_role(const struct assignment *assignment, int64_t now)
 {
-    return !assignment->eligible && !timestamp_passed(assignment->until, now) &&
+    return assignment_in_force(assignment, now) &&
            !text_equal(assignment->managed_by, MANAGED_BY_ELEVATION);
 }
 

@@ -1,10 +1,10 @@
 #include "bridge/fleet/watch.h"
 
-#include <openssl/evp.h>
 #include <sys/param.h>
 
 #include "bridge/fleet/gateway.h"
 #include "bridge/shared/daemon.h"
+#include "common/base64.h"
 #include "common/file.h"
 #include "common/log.h"
 #include "common/process.h"
@@ -148,10 +148,8 @@ static void *run_watch(void *watch)
 
 static json_t *encode_key(const char *key)
 {
-    size_t size = strlen(key);
-    CLEANUP(freep) char *text = xmalloc((size + 2) / 3 * 4 + 1);
+    CLEANUP(freep) char *text = base64_encode_padded(bytes_of_text(key));
 
-    EVP_EncodeBlock((unsigned char *)text, (const unsigned char *)key, (int)size);
     return json_string(text);
 }
 

@@ -4,6 +4,7 @@
 #include <openssl/param_build.h>
 #include <openssl/pem.h>
 
+#include "common/base64.h"
 #include "common/text.h"
 
 #define LEAST_RSA_BITS 2048
@@ -20,18 +21,10 @@ bool base64url_decode(const char *text, size_t size, struct buffer *ret)
 {
     static const char alphabet[] =
         "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-    size_t padded = (size + 3) / 4 * 4;
 
-    if (size == 0 || size > LONGEST_TEXT || size % 4 == 1 || strspn(text, alphabet) < size)
-        return false;
-
-    CLEANUP(freep) unsigned char *standard = xmalloc(padded), *bytes = xmalloc(padded);
-    for (size_t i = 0; i < padded; i++)
-        standard[i] = i >= size ? '=' : text[i] == '-' ? '+' : text[i] == '_' ? '/' : text[i];
-    if (EVP_DecodeBlock(bytes, standard, (int)padded) < 0)
-        return false;
-    buffer_append(ret, bytes, size * 3 / 4);
-    return true;
+    /* A JWT has no padding and only this alphabet, though base64_decode() takes more. */
+    return size <= LONGEST_TEXT && strspn(text, alphabet) >= size &&
+           base64_decode((struct bytes){text, size}, ret) >= 0;
 }
 
 static bool append_member(const json_t *key, const char *name, struct buffer *ret)

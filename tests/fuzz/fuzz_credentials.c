@@ -4,6 +4,7 @@
 #include "authd/credentials/seal.h"
 #include "authd/credentials/source.h"
 #include "authd/credentials/ssh_key.h"
+#include "common/base64.h"
 #include "common/text.h"
 #include "tests/fuzz/demand.h"
 

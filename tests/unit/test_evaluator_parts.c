@@ -149,6 +149,20 @@ static void a_subject_is_in_the_tenants_of_its_assignments(void **state)
     assert_string_equal(symbol_text(tenants.items[0]), "acme");
 }
 
+static void a_role_in_any_tenant_can_require_totp(void **state)
+{
+    WORLD(model, NULL,
+          "tenant acme; user ann; user bob; role reader; role strict require_totp;"
+          "assignment ann super_admin; assignment ann reader; assignment ann strict tenant=acme;"
+          "assignment bob reader; assignment bob strict eligible");
+
+    (void)state;
+    assert_int_equal(role_requiring_totp(model, model_find(model, KIND_USER, "ann"), world_now()),
+                     world_subject("role:strict"));
+    assert_int_equal(role_requiring_totp(model, model_find(model, KIND_USER, "bob"), world_now()),
+                     0);
+}
+
 static void the_root_has_no_ancestors(void **state)
 {
     WORLD(model, NULL, "resource site/eu");
@@ -220,6 +234,7 @@ int main(void)
         cmocka_unit_test(a_role_passes_its_scope_on_to_all_that_it_inherits),
         cmocka_unit_test(only_super_admin_may_act_on_every_tenant),
         cmocka_unit_test(a_subject_is_in_the_tenants_of_its_assignments),
+        cmocka_unit_test(a_role_in_any_tenant_can_require_totp),
         cmocka_unit_test(the_root_has_no_ancestors),
         cmocka_unit_test(any_thread_may_ask),
     };

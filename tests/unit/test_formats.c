@@ -6,6 +6,7 @@
 #include "authd/fleet/payload.h"
 #include "authd/fleet/ticket.h"
 #include "authd/model/format.h"
+#include "common/base64.h"
 #include "common/text.h"
 #include "tests/unit/frozen_fleet.h"
 #include "tests/unit/frozen_schema.h"

@@ -80,6 +80,8 @@ static const struct guard_case api_keys[] = {
 
 static const struct guard_case own_service[] = {
     {"a service describes itself", BOT_HELPS, "service bot description=me", ALLOWED},
+    {"its account has no expiry, so it hands on for good", BOT_MANAGES "service bot uuid=b07",
+     "assignment bob manager", ALLOWED},
     {"and makes its own keys", BOT_HELPS, "api_key k1 bot", ALLOWED},
     {"its namespace hinders neither", BOT_HELPS "service bot namespaces=doc",
      "service bot description=me", ALLOWED},

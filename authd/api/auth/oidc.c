@@ -6,6 +6,7 @@
 #include "authd/upstream/oidc/account.h"
 #include "authd/upstream/oidc/device.h"
 #include "authd/upstream/oidc/flows.h"
+#include "common/base64.h"
 #include "common/text.h"
 
 #define FLOW_SECONDS 600

@@ -214,8 +214,7 @@ static json_t *member_view(const struct tenant_members *members, const struct re
 
     for (size_t i = 0; i < links.count; i++) {
         const struct assignment *assignment = (const void *)links.items[i].record;
-        if (!assignment->eligible && !timestamp_passed(assignment->until, now) &&
-            symbol_set_add(&seen, assignment->role))
+        if (assignment_in_force(assignment, now) && symbol_set_add(&seen, assignment->role))
             json_array_append_new(roles, json_string(symbol_text(assignment->role)));
     }
     subject_format(((const struct assignment *)first)->subject, name);

@@ -35,8 +35,7 @@ static json_t *assigned_roles(const struct model *model, symbol subject, int64_t
 
         if (i > 0 && links.items[i].order != links.items[i - 1].order)
             symbol_set_clear(&seen);
-        if (assignment->eligible || timestamp_passed(assignment->until, now) ||
-            !symbol_set_add(&seen, assignment->role))
+        if (!assignment_in_force(assignment, now) || !symbol_set_add(&seen, assignment->role))
             continue;
         json_array_append_new(roles,
                               assignment->tenant > SYMBOL_DEFAULT_TENANT

@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "authd/base/secrets.h"
+#include "common/base64.h"
 #include "common/file.h"
 #include "common/text.h"
 #include "common/timestamp.h"

@@ -17,12 +17,6 @@ static bool lists(const json_t *keys, const char *key)
     return false;
 }
 
-static bool is_from_upstream(const struct assignment *assignment)
-{
-    return text_equal(assignment->managed_by, MANAGED_BY_LDAP) ||
-           text_equal(assignment->managed_by, MANAGED_BY_OIDC);
-}
-
 static bool role_exists(const struct model *model, const struct mapping *mapping)
 {
     symbol tenant = symbol_find(KIND_TENANT, mapping->tenant);
@@ -59,7 +53,7 @@ static bool has_rival(const struct model *model, const assignment_list *chosen,
     for (size_t i = 0; i < held.count; i++) {
         const struct assignment *other = (const void *)held.items[i].record;
         if (other->tenant == tenant->name && other->role != candidate->role && !other->managed_by &&
-            !other->eligible && !timestamp_passed(other->until, timestamp_now()))
+            assignment_in_force(other, timestamp_now()))
             return true;
     }
     for (size_t i = 0; i < chosen->count; i++)
@@ -115,7 +109,7 @@ static void find_held(const struct model *model, symbol user, assignment_list *r
 
     for (size_t i = 0; i < links.count; i++) {
         const struct assignment *assignment = (const void *)links.items[i].record;
-        if (is_from_upstream(assignment))
+        if (assignment_is_upstream(assignment))
             VECTOR_PUSH(ret, *assignment);
     }
 }
