@@ -100,19 +100,30 @@ int query_check(const struct query *query, struct error *error)
     return 0;
 }
 
-enum verdict evaluate_account(const struct model *model, symbol subject, int64_t now)
+static bool deny(enum verdict verdict, enum verdict *ret_denial)
+{
+    if (ret_denial)
+        *ret_denial = verdict;
+    return false;
+}
+
+bool account_is_usable(const struct model *model, symbol subject, int64_t now,
+                       enum verdict *ret_denial)
 {
     const struct record *record = model_get(model, subject);
 
     if (record && record->kind == KIND_SERVICE)
-        return ((const struct service *)record)->disabled ? VERDICT_DISABLED : VERDICT_ROLE;
+        return ((const struct service *)record)->disabled ? deny(VERDICT_DISABLED, ret_denial)
+                                                          : true;
     if (!record || record->kind != KIND_USER)
-        return VERDICT_UNKNOWN_SUBJECT;
+        return deny(VERDICT_UNKNOWN_SUBJECT, ret_denial);
 
     const struct user *user = (const struct user *)record;
     if (user_is_disabled(user) || user_is_barred(subject, now))
-        return VERDICT_DISABLED;
-    return timestamp_passed(user->expires, now) ? VERDICT_EXPIRED : VERDICT_ROLE;
+        return deny(VERDICT_DISABLED, ret_denial);
+    if (timestamp_passed(user->expires, now))
+        return deny(VERDICT_EXPIRED, ret_denial);
+    return true;
 }
 
 static void weigh_rules_on(struct inquiry *inquiry, struct links rules, symbol resource)
@@ -227,15 +238,16 @@ enum verdict evaluate(const struct model *model, const struct query *query,
     if (query_check(query, &ignored) < 0)
         return VERDICT_INVALID_QUERY;
 
-    enum verdict account = evaluate_account(model, query->subject, query->now);
-    if (account == VERDICT_UNKNOWN_SUBJECT)
-        return account;
+    enum verdict denial = VERDICT_ERROR;
+    bool usable = account_is_usable(model, query->subject, query->now, &denial);
+    if (denial == VERDICT_UNKNOWN_SUBJECT)
+        return denial;
     if (query->tenant)
         inquiry.tenant = find_in_any_case(KIND_TENANT, query->tenant);
     if (!model_has_tenant(model, inquiry.tenant))
         return VERDICT_UNKNOWN_TENANT;
-    if (!verdict_allows(account))
-        return account;
+    if (!usable)
+        return denial;
 
     bool open = query->open_mode && query->permission && symbol_kind(query->subject) == KIND_USER &&
                 !permission_is_reserved(query->permission);

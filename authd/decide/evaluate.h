@@ -31,8 +31,9 @@ enum verdict evaluate(const struct model *model, const struct query *query,
                       struct evidence *evidence);
 /* Says what is malformed about a query. */
 int query_check(const struct query *query, struct error *error);
-/* The steps that concern the account alone: VERDICT_ROLE if it is known, enabled and unexpired. */
-enum verdict evaluate_account(const struct model *model, symbol subject, int64_t now);
+/* Whether the account is known, enabled and unexpired. If not, sets `ret_denial`, unless NULL. */
+bool account_is_usable(const struct model *model, symbol subject, int64_t now,
+                       enum verdict *ret_denial);
 /* Whether a subject may do something in a tenant as a whole, now. */
 bool subject_may(const struct model *model, symbol subject, const char *permission, symbol tenant);
 /* The user or service that a query's text names, or 0. Folds case. */

@@ -40,28 +40,34 @@ bool call_may_ask_about_others(struct call *call, const char *tenant_name)
     return tenant && call_may(call, ASK_PERMISSION, tenant);
 }
 
-enum verdict call_find_subject(struct call *call, const struct question *question,
-                               struct bearer *ret)
+bool call_find_subject(struct call *call, const struct question *question, struct bearer *ret,
+                       enum verdict *ret_denial)
 {
     *ret = call->caller.bearer;
     ret->subject = call->caller.account;
 
-    if (question->subject && question->token)
-        return VERDICT_INVALID_QUERY;
+    if (question->subject && question->token) {
+        *ret_denial = VERDICT_INVALID_QUERY;
+        return false;
+    }
     if (question->token) {
         if (bearer_identify(call->model, question->token, call->now, ret) >= 0)
-            return VERDICT_ROLE;
+            return true;
         *ret = (struct bearer){0};
-        return VERDICT_INVALID_TOKEN;
+        *ret_denial = VERDICT_INVALID_TOKEN;
+        return false;
     }
     if (!question->subject)
-        return VERDICT_ROLE;
+        return true;
 
     symbol named = question->found_user ?: subject_find(question->subject);
     if (named && named == call->caller.account)
-        return VERDICT_ROLE;
+        return true;
     *ret = (struct bearer){.subject = named};
-    return call_may_ask_about_others(call, question->tenant) ? VERDICT_ROLE : VERDICT_MAY_NOT_ASK;
+    if (call_may_ask_about_others(call, question->tenant))
+        return true;
+    *ret_denial = VERDICT_MAY_NOT_ASK;
+    return false;
 }
 
 /* Names are recorded as they are stored, so that no spelling hides an event from a filter. */
@@ -95,9 +101,10 @@ static void record_verdict(const struct call *call, const struct question *quest
 enum verdict call_ask(struct call *call, const struct question *question, struct query *ret_query,
                       struct evidence *evidence)
 {
+    enum verdict verdict = VERDICT_ERROR;
     struct bearer about;
 
-    enum verdict verdict = call_find_subject(call, question, &about);
+    bool may_ask = call_find_subject(call, question, &about, &verdict);
     const struct query query = {about.subject,
                                 question->permission,
                                 question->role,
@@ -106,7 +113,7 @@ enum verdict call_ask(struct call *call, const struct question *question, struct
                                 call->now,
                                 authentication_is_open(),
                                 question->found_resource};
-    if (verdict_allows(verdict))
+    if (may_ask)
         verdict = evaluate(call->model, &query, evidence);
 
     /* Anybody can get a name-only token, so it proves no reserved right. */

@@ -160,8 +160,8 @@ enum verdict call_ask(struct call *call, const struct question *question, struct
                       struct evidence *evidence);
 /* NULL is `default`. */
 bool call_may_ask_about_others(struct call *call, const char *tenant_name);
-/* Whom a question is about, and VERDICT_ROLE if the caller may ask about them. */
-enum verdict call_find_subject(struct call *call, const struct question *question,
-                               struct bearer *ret);
+/* Finds whom a question is about. Returns whether the caller may ask; if not, sets `ret_denial`. */
+bool call_find_subject(struct call *call, const struct question *question, struct bearer *ret,
+                       enum verdict *ret_denial);
 /* How many queries were allowed and denied since the start. */
 void ask_report(json_t *counters);

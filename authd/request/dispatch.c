@@ -71,7 +71,7 @@ bool peer_is_bridge(struct peer *peer)
 static bool is_relay(const struct call *call, symbol subject)
 {
     return subject && symbol_kind(subject) == KIND_SERVICE &&
-           verdict_allows(evaluate_account(call->model, subject, call->now)) &&
+           account_is_usable(call->model, subject, call->now, NULL) &&
            subject_may(call->model, subject, RELAY_PERMISSION, SYMBOL_DEFAULT_TENANT);
 }
 
@@ -140,7 +140,7 @@ static void identify_peer(struct call *call)
         text_copy(caller->name, sizeof(caller->name), "rbac-bridge");
     } else if (account) {
         caller->account = account->key;
-        if (verdict_allows(evaluate_account(call->model, account->key, call->now)))
+        if (account_is_usable(call->model, account->key, call->now, NULL))
             caller->subject = account->key;
     } else {
         snprintf(caller->name, sizeof(caller->name), "uid:%u", call->peer->uid);

@@ -96,8 +96,8 @@ int attempt_check_account(const struct attempt *attempt)
     if (!attempt_user(attempt))
         return refuse_credential(&call->error);
 
-    enum verdict verdict = evaluate_account(call->model, attempt->stamp.name, call->now);
-    if (verdict_allows(verdict))
+    enum verdict verdict;
+    if (account_is_usable(call->model, attempt->stamp.name, call->now, &verdict))
         return 0;
     return error_set_reason(&call->error, -ENOKEY, verdict_reason(verdict), "the account '%s' %s",
                             attempt->name,

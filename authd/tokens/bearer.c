@@ -43,7 +43,7 @@ int bearer_identify(const struct model *model, const char *token, int64_t now, s
                                ? bearer_of_api_key(model, token, now)
                                : bearer_of_access_token(model, token, now);
 
-    if (!bearer.subject || !verdict_allows(evaluate_account(model, bearer.subject, now)))
+    if (!bearer.subject || !account_is_usable(model, bearer.subject, now, NULL))
         return -ENOKEY;
     *ret = bearer;
     return 0;

@@ -109,7 +109,7 @@ bool session_is_live(const struct session *session, const struct model *model, i
 bool session_is_usable(const struct session *session, const struct model *model, int64_t now)
 {
     return session_is_live(session, model, now) &&
-           verdict_allows(evaluate_account(model, symbol_find(KIND_USER, session->user), now));
+           account_is_usable(model, symbol_find(KIND_USER, session->user), now, NULL);
 }
 
 const char *session_kind_name(const struct session *session)

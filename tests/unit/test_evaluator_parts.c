@@ -50,11 +50,14 @@ static void a_barred_user_counts_as_disabled(void **state)
 {
     WORLD(model, NULL, "user ann; user bob");
     symbol ann = world_subject("ann");
+    enum verdict denial = VERDICT_ERROR;
 
     (void)state;
     barred_publish(&ann, 1);
-    assert_int_equal(evaluate_account(model, ann, 1), VERDICT_DISABLED);
-    assert_int_equal(evaluate_account(model, world_subject("bob"), 1), VERDICT_ROLE);
+    assert_false(account_is_usable(model, ann, 1, &denial));
+    assert_int_equal(denial, VERDICT_DISABLED);
+    assert_false(account_is_usable(model, ann, 1, NULL));
+    assert_true(account_is_usable(model, world_subject("bob"), 1, NULL));
     barred_publish(NULL, 0);
 }
 

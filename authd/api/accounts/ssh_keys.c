@@ -46,7 +46,7 @@ int handle_authorized_keys(struct call *call)
         return r;
 
     const struct user *user = model_find(call->model, KIND_USER, name);
-    bool usable = user && verdict_allows(evaluate_account(call->model, user->name, call->now));
+    bool usable = user && account_is_usable(call->model, user->name, call->now, NULL);
     json_t *keys = json_array();
     for (size_t i = 0; usable && i < user->ssh_keys.count; i++) {
         json_auto_t *key = ssh_key_describe(user->ssh_keys.items[i]);

@@ -139,13 +139,14 @@ int handle_subject_roles(struct call *call)
 {
     CLEANUP(holdings_free) struct holdings holdings = {0};
     struct question question = {0};
+    enum verdict denial = VERDICT_ERROR;
     struct bearer about;
 
     int r =
         call_arguments(call, OPTIONAL("subject", &question.subject),
                        OPTIONAL("token", &question.token), OPTIONAL("tenant", &question.tenant));
-    if (r >= 0)
-        r = refuse_unevaluated(call, call_find_subject(call, &question, &about), NULL);
+    if (r >= 0 && !call_find_subject(call, &question, &about, &denial))
+        r = refuse_unevaluated(call, denial, NULL);
     call->audited = false;
     if (r < 0)
         return r;
@@ -154,12 +155,11 @@ int handle_subject_roles(struct call *call)
     if (!tenant)
         return error_set_reason(&call->error, -ENOENT, "unknown_tenant", "there is no such tenant");
 
-    enum verdict account = evaluate_account(call->model, about.subject, call->now);
-    if (account == VERDICT_UNKNOWN_SUBJECT)
-        return error_set_reason(&call->error, -ENOENT, verdict_reason(account),
-                                "there is no such user or service");
-    if (verdict_allows(account))
+    if (account_is_usable(call->model, about.subject, call->now, &denial))
         holdings_collect(&holdings, call->model, about.subject, tenant, call->now, 0);
+    else if (denial == VERDICT_UNKNOWN_SUBJECT)
+        return error_set_reason(&call->error, -ENOENT, verdict_reason(denial),
+                                "there is no such user or service");
 
     json_t *roles = json_array();
     for (size_t i = 0; i < holdings.roles.count; i++)

@@ -67,8 +67,8 @@ static int check_permission_to_log_in(struct attempt *attempt)
                                 .tenant = daemon_settings.host_tenant,
                                 .resource = daemon_settings.host_resource, .now = call->now};
 
-    enum verdict verdict = evaluate_account(call->model, query.subject, call->now);
-    bool usable = verdict_allows(verdict);
+    enum verdict verdict = VERDICT_ERROR;
+    bool usable = account_is_usable(call->model, query.subject, call->now, &verdict);
     if (usable && is_user_manager(attempt))
         return 0;
     if (usable)

@@ -29,7 +29,7 @@ int handle_pam_open_session(struct call *call)
 
     /* sshd opens a session even for a user who may do nothing but change their password. */
     const struct user *user = attempt_user(attempt);
-    if (!verdict_allows(evaluate_account(call->model, user->name, call->now)) ||
+    if (!account_is_usable(call->model, user->name, call->now, NULL) ||
         password_state(user, call->now) >= PASSWORD_MUST_CHANGE) {
         attempt_audit(attempt, AUDIT_SUCCESS, "token_withheld");
         return 0;
