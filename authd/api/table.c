@@ -1,7 +1,5 @@
 #include "authd/api/table.h"
 
-#include <stdio.h>
-
 #include "authd/api/accounts/operations.h"
 #include "authd/api/auth/operations.h"
 #include "authd/api/decisions/operations.h"
@@ -76,6 +74,7 @@ json_t *operations_to_json(void)
     static const char *const accesses[] = {
         [ACCESS_ROOT] = "root", [ACCESS_BRIDGE] = "bridge", [ACCESS_WRITE] = "write",
         [ACCESS_READ] = "read", [ACCESS_KNOWN] = "known",   [ACCESS_ANYONE] = "anyone",
+        [ACCESS_HOST] = "host",
     };
     static const char *const bodies[] = {
         [BODY_SMALL] = "small", [BODY_LARGE] = "large", [BODY_STREAM] = "stream"};
@@ -96,29 +95,22 @@ json_t *operations_to_json(void)
 int operation_run_forwarded(const char *name, const json_t *arguments, const char *host,
                             json_t **ret_result, struct error *error)
 {
-    const struct operation *operation =
-        text_after(name, "forwarded.") ? operation_by_name(name) : NULL;
+    const struct operation *operation = operation_by_name(name);
     if (!operation)
         return error_set(error, -ENOTSUP, "the controller does not know '%.64s'; upgrade it", name);
 
-    struct peer nobody = {.uid = (uid_t)-1, .named = true};
+    struct peer peer = {.uid = (uid_t)-1, .host = host, .named = true};
     CLEANUP(call_end) struct call call;
 
-    call_begin(&call, &nobody);
+    call_begin(&call, &peer);
     call.operation = operation;
-    call.arguments = json_is_object(arguments) ? json_deep_copy(arguments) : json_object();
-    call.result = json_object();
-    json_set_text(call.arguments, "host", host);
-    snprintf(call.caller.name, sizeof(call.caller.name), "host/%s", host);
-    call_refresh(&call);
+    call.arguments = json_is_object(arguments) ? json_deep_copy(arguments) : NULL;
 
-    int r = operation->handle(&call);
-    if (r >= 0) {
-        *ret_result = TAKE(call.result);
-        return 0;
+    int r = call_dispatch(&call);
+    if (r < 0) {
+        *error = call.error;
+        return r;
     }
-    *error = call.error;
-    if (!*error->message)
-        error_format(error, error->reason, "%s failed: %s", name, strerror(-r));
-    return r;
+    *ret_result = TAKE(call.result);
+    return 0;
 }

@@ -1,4 +1,4 @@
-/* The one table of operations, with who may call each. Both transports go through it. */
+/* The one table of operations, with who may call each. Every request goes through it. */
 #pragma once
 
 #include "authd/request/operation.h"
@@ -11,6 +11,6 @@ int operation_by_route(const char *method, const char *path, const struct operat
 /* The whole table, for `rbac-authd --list-operations`. */
 json_t *operations_to_json(void);
 
-/* Runs a "forwarded.*" operation here, on behalf of a host of the fleet. */
+/* Dispatches a request whose caller is `host`, a host of the fleet whose signature was checked. */
 int operation_run_forwarded(const char *name, const json_t *arguments, const char *host,
                             json_t **ret_result, struct error *error);

@@ -2,10 +2,10 @@
  * A user's own writes on a member of a fleet, which cannot change records itself.
  *
  * The request travels through etcd, encrypted to a controller, which runs the operation of that
- * name. Only operations named "forwarded.*" can be reached in this way. Their rows have no route
- * and are not native, and their caller is nobody: a member is not believed, so the handler checks
- * the credential among the arguments and then writes with WRITE_AUTHORIZED. The argument `host` is
- * added on arrival, and is the member that signed the request. The handler audits its own refusals.
+ * name with the member that signed the request as its caller (`call->caller.host`). The dispatcher
+ * admits that caller only to rows with ACCESS_HOST, which are named "forwarded.*". A member is not
+ * believed, so the handler checks the credential among the arguments and then writes with
+ * WRITE_AUTHORIZED.
  */
 #pragma once
 

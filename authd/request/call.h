@@ -20,15 +20,17 @@
     "a user's ordinary token carries rbac/ rights only when its own uid, root or a service " \
     "with " RELAY_PERMISSION " presents it"
 
-/* The process at the other end of a connection, by SO_PEERCRED. */
+/* The process at the other end of a connection, by SO_PEERCRED; or a host of the fleet. */
 struct peer {
     uid_t uid;
+    const char *host;              /* that signed the request; NULL for a process */
     bool named;                    /* `name` was looked up */
     char name[LABEL_MAX_SIZE + 1]; /* of its Unix user, or empty */
 };
 
 struct caller {
     bool root, bridge; /* by uid, and never when a token is presented */
+    const char *host;  /* the host of the fleet that forwards a user's request, or NULL */
     symbol subject;    /* a user or a service whose account is usable, or 0 */
     symbol account;    /* the same, usable or not */
     bool by_token;

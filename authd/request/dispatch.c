@@ -128,6 +128,11 @@ static void identify_peer(struct call *call)
 {
     struct caller *caller = &call->caller;
 
+    caller->host = call->peer->host;
+    if (caller->host) {
+        snprintf(caller->name, sizeof(caller->name), "host/%s", caller->host);
+        return;
+    }
     caller->root = call->peer->uid == 0;
     if (caller->root) {
         text_copy(caller->name, sizeof(caller->name), "root");
@@ -202,11 +207,29 @@ static bool may_in_any_tenant(const struct call *call)
     return false;
 }
 
+/*
+ * A broken-into member must not reach what is open to anyone on the controller itself: with
+ * auth.login it would get the controller's tokens. And no process may pass for a member: with
+ * forwarded.session.revoke_all, which takes no credential, it would end anybody's sessions.
+ */
+static int check_host_access(struct call *call)
+{
+    if (!call->caller.host)
+        return error_set_reason(&call->error, -EACCES, "not_permitted",
+                                "only a host of the fleet may call %s", call->operation->name);
+    if (call->operation->access != ACCESS_HOST)
+        return error_set_reason(&call->error, -EACCES, "not_permitted",
+                                "a host of the fleet may not call %s", call->operation->name);
+    return 0;
+}
+
 static int check_access(struct call *call)
 {
     const struct operation *operation = call->operation;
     const struct caller *caller = &call->caller;
 
+    if (caller->host || operation->access == ACCESS_HOST)
+        return check_host_access(call);
     if (caller->root || operation->access == ACCESS_ANYONE)
         return 0;
     switch (operation->access) {

@@ -13,6 +13,8 @@ enum access {
     ACCESS_READ,   /* root, or `permission` */
     ACCESS_KNOWN,  /* root, or any user or service; the handler keeps them to their own affairs */
     ACCESS_ANYONE, /* the handler decides: the request is public or brings its own credential */
+    /* A host of the fleet and nobody else, not even root. Such a host may call nothing else. */
+    ACCESS_HOST,
 };
 
 enum operation_body {

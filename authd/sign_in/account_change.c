@@ -40,17 +40,13 @@ const char **texts_with(struct texts *list, const char *text)
     return items;
 }
 
-bool call_is_forwarded(const struct call *call)
-{
-    return text_after(call->operation->name, FORWARDED_PREFIX) != NULL;
-}
-
 /* Counted for each user apart, so that one user of a member cannot block its others. */
-struct attempt attempt_from_member(struct call *call, const char *name, const char *host)
+struct attempt attempt_from_member(struct call *call, const char *name)
 {
     const struct user *user = model_find(call->model, KIND_USER, name);
 
-    return attempt_start(call, user, name, source_of_member(host ?: "", user ? user->uid : 0));
+    return attempt_start(call, user, name,
+                         source_of_member(call->caller.host, user ? user->uid : 0));
 }
 
 int call_forward(struct call *call, const char *operation, const json_t *arguments)
@@ -144,18 +140,16 @@ static int authorize_without_password(struct call *call, struct account_change *
 int account_change_authorize(struct call *call, struct account_change *change)
 {
     change->own = true;
-    if (call_is_forwarded(call)) {
+    if (call->caller.host) {
         if (!change->name || !change->password)
             return error_set(&call->error, -EACCES, "a forwarded change needs a name and password");
-        change->attempt = attempt_from_member(call, change->name, change->host);
+        change->attempt = attempt_from_member(call, change->name);
         int r = authorize_by_password(call, change);
         if (r > 0)
             text_copy(call->caller.name, sizeof(call->caller.name), change->attempt.name);
         return r;
     }
 
-    if (change->host)
-        return error_set(&call->error, -EINVAL, "unknown field 'host'");
     change->own = names_caller(call, change->name) && !call->caller.bearer.name_only;
     if (!change->own)
         return authorize_admin(call, change);

@@ -23,9 +23,8 @@ int user_write_step(struct write *write, void *context, struct error *error);
 const char **texts_without(struct texts *list, size_t index);
 const char **texts_with(struct texts *list, const char *text);
 
-bool call_is_forwarded(const struct call *call);
 /* An attempt that a member of the fleet has handed over. */
-struct attempt attempt_from_member(struct call *call, const char *name, const char *host);
+struct attempt attempt_from_member(struct call *call, const char *name);
 /* Has a controller run an operation, and takes over its answer. */
 int call_forward(struct call *call, const char *operation, const json_t *arguments);
 
@@ -37,7 +36,7 @@ enum change_proof {
 
 struct account_change {
     /* From the request. Without a name it is the caller's own account. */
-    const char *name, *password, *code, *host;
+    const char *name, *password, *code;
     enum change_proof proof;
 
     struct attempt attempt;
@@ -47,7 +46,7 @@ struct account_change {
 /* For call_arguments(). */
 #define ACCOUNT_CHANGE_ARGUMENTS(change)                                        \
     OPTIONAL("name", &(change).name), OPTIONAL("password", &(change).password), \
-        OPTIONAL("code", &(change).code), OPTIONAL("host", &(change).host)
+        OPTIONAL("code", &(change).code)
 
 /* 1 if the change may be written; 0 if a controller has made it, and the call is answered. */
 int account_change_authorize(struct call *call, struct account_change *change);

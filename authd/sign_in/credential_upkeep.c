@@ -43,7 +43,7 @@ void rehash_if_outdated(struct attempt *attempt, const char *password)
 
     if (!hash_is_outdated(attempt_user(attempt)))
         return;
-    if (fleet_is_joined() && !call_is_forwarded(attempt->call)) {
+    if (fleet_is_joined() && !attempt->call->caller.host) {
         json_auto_t *arguments = json_pack("{ss ss}", "name", attempt->name, "password", password);
         if (arguments)
             fleet_forward_later("forwarded.rehash", arguments);

@@ -5,6 +5,7 @@ refused at the door or rejected behind it, and changes nothing. Where the handle
 operation must be listed in PUBLIC or in `aimed_at_vic`.
 """
 
+import contextlib
 import errno
 import re
 from dataclasses import dataclass
@@ -12,8 +13,10 @@ from dataclasses import dataclass
 import jwt
 import pytest
 from harness import PASSWORD, frames, free_port, wait_until
+from harness.fleet import Fleet
 from harness.processes import ids_of
 from policies import KEY, admin_token, apply, assign, deny, export, operation_table, people
+from tickets import Ticket
 
 ROWS = {row["name"]: row for row in operation_table()}
 ROUTED = [name for name, row in ROWS.items() if row["path"] or row["native"]]
@@ -258,3 +261,25 @@ def test_authd_sock_offers_only_what_is_marked_for_it(world):
     for name, row in ROWS.items():
         if not row["native"]:
             assert world.call(name, no_such_field="x")[1]["reason"] == unknown, name
+
+
+def test_what_a_host_of_the_fleet_may_call_is_on_no_socket():
+    for_hosts = {name for name, row in ROWS.items() if row["access"] == "host"}
+    assert for_hosts == {name for name in ROWS if name.startswith("forwarded.")}
+    assert for_hosts and for_hosts.isdisjoint(ROUTED)
+
+
+def test_a_host_of_the_fleet_is_admitted_to_its_own_rows_and_no_other(etcd):
+    with contextlib.closing(Fleet(etcd)) as fleet:
+        controller = fleet.create("c1")
+        member = Ticket(controller.invite("m1"))
+        member.enrol(fleet, "c1", {"key": member.public.hex(), "proof": member.proof.hex()})
+        # The fleet answers fleet.leave itself, and takes it to be about the sender.
+        replies = {name: member.ask(fleet, "c1", name, {"no_such_field": "x"})
+                   for name in ROWS if name != "fleet.leave"}
+        assert {name for name, reply in replies.items()
+                if reply.get("message") != f"a host of the fleet may not call {name}"} == {
+            name for name, row in ROWS.items() if row["access"] == "host"}
+        assert "unknown field 'no_such_field'" in replies["forwarded.password"]["message"]
+        refusal, = wait_until(lambda: controller.events("auth.login"), "the audit event")
+        assert (refusal["actor"], refusal["outcome"]) == ("host/m1", "denied")

@@ -73,16 +73,19 @@ class Ticket:
         return self._signed(path, self._opening(REPLY, moment), os.urandom(32))
 
     def enrol(self, fleet, controller, arguments, skew=0):
+        return self.ask(fleet, controller, "fleet.enrol", arguments, skew)
+
+    def ask(self, fleet, controller, operation, arguments, skew=0):
         """The controller's reply to a host whose clock is `skew` seconds ahead."""
-        name, letter, ephemeral = self._fields["name"], os.urandom(16), X25519PrivateKey.generate()
+        name, tag, ephemeral = self._fields["name"], os.urandom(16).hex(), X25519PrivateKey.generate()
         reader = bytes.fromhex(self._fields["controllers"][controller])[32:]
         shared = ephemeral.exchange(X25519PublicKey.from_public_bytes(reader))
-        path = f"mail/{controller}/{letter.hex()}"
+        path = f"mail/{controller}/{tag}"
         opening = self._opening(REQUEST, int(time.time()) + skew, _public(ephemeral))
-        message = json.dumps({"host": name, "operation": "fleet.enrol", "arguments": arguments})
+        message = json.dumps({"host": name, "operation": operation, "arguments": arguments})
         content = _cipher(shared, path, opening).encrypt(NONCE, message.encode(), None)
 
-        reply_path = f"mail/{name}/{letter.hex()}.reply"
+        reply_path = f"mail/{name}/{tag}.reply"
         fleet.write({path: self._signed(path, opening, content)})
         reply = wait_until(lambda: fleet.read("mail/").get(reply_path), "the reply")
         return json.loads(

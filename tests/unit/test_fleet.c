@@ -10,6 +10,8 @@
 #include "authd/fleet/paths.h"
 #include "authd/fleet/payload.h"
 #include "authd/fleet/ticket.h"
+#include "authd/model/draft.h"
+#include "authd/request/dispatch.h"
 #include "common/file.h"
 #include "common/text.h"
 
@@ -175,6 +177,39 @@ static void test_a_ticket_has_no_fleet_key_and_shows_any_typo(void **state)
     }
 }
 
+static int handle_nothing(struct call *call)
+{
+    (void)call;
+    return 0;
+}
+
+static int dispatch_from(struct peer peer, enum access access)
+{
+    const struct operation operation = {handle_nothing, "probe", .access = access,
+                                        .permission = "rbac/user:read"};
+    CLEANUP(call_end) struct call call;
+
+    call_begin(&call, &peer);
+    call.operation = &operation;
+    return call_dispatch(&call);
+}
+
+static void test_hosts_and_processes_share_no_operation(void **state)
+{
+    const struct peer host = {.uid = (uid_t)-1, .host = "m1", .named = true};
+    const struct peer root = {.uid = 0}, stranger = {.uid = 4242, .named = true};
+
+    (void)state;
+    draft_publish(draft_new(NULL));
+    assert_int_equal(dispatch_from(host, ACCESS_HOST), 0);
+    assert_int_equal(dispatch_from(root, ACCESS_HOST), -EACCES);
+    assert_int_equal(dispatch_from(stranger, ACCESS_HOST), -EACCES);
+    for (enum access access = ACCESS_ROOT; access < ACCESS_HOST; access++) {
+        assert_int_equal(dispatch_from(host, access), -EACCES);
+        assert_int_equal(dispatch_from(root, access), 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -185,6 +220,7 @@ int main(void)
         cmocka_unit_test(test_a_former_controller_is_not_believed),
         cmocka_unit_test(test_a_request_opens_for_its_controller_alone),
         cmocka_unit_test(test_a_ticket_has_no_fleet_key_and_shows_any_typo),
+        cmocka_unit_test(test_hosts_and_processes_share_no_operation),
     };
 
     return cmocka_run_group_tests(tests, make_fleet, NULL);

@@ -101,7 +101,7 @@ static int authorize(struct call *call, struct account_change *change)
     const struct caller *caller = &call->caller;
     bool is_user = caller->subject && symbol_kind(caller->subject) == KIND_USER;
 
-    if (!call_is_forwarded(call) && (!is_user || caller->bearer.name_only || change->name))
+    if (!call->caller.host && (!is_user || caller->bearer.name_only || change->name))
         return error_set_reason(&call->error, -EACCES, "not_permitted",
                                 "only a user who has signed in can elevate, and only themselves");
     return account_change_authorize(call, change);

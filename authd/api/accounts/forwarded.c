@@ -6,42 +6,40 @@
 
 int handle_forwarded_password(struct call *call)
 {
-    const char *name = NULL, *old_password = NULL, *new_password = NULL, *host = NULL;
+    const char *name = NULL, *old_password = NULL, *new_password = NULL;
 
     int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("old_password", &old_password),
-                           REQUIRED("new_password", &new_password), REQUIRED("host", &host));
+                           REQUIRED("new_password", &new_password));
     if (r < 0)
         return r;
 
-    struct attempt attempt = attempt_from_member(call, name, host);
+    struct attempt attempt = attempt_from_member(call, name);
     r = password_change_begin(&attempt, old_password);
     return r < 0 ? r : password_change_finish(&attempt, old_password, new_password);
 }
 
 int handle_forwarded_rehash(struct call *call)
 {
-    const char *name = NULL, *password = NULL, *host = NULL;
+    const char *name = NULL, *password = NULL;
 
-    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("password", &password),
-                           REQUIRED("host", &host));
+    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("password", &password));
     if (r < 0 || !hash_is_outdated(model_find(call->model, KIND_USER, name)))
         return r;
 
-    struct attempt attempt = attempt_from_member(call, name, host);
+    struct attempt attempt = attempt_from_member(call, name);
     return attempt_password(&attempt, password);
 }
 
 /* Takes no TOTP code: without the password, guesses at one must not be possible. */
 int handle_forwarded_recover(struct call *call)
 {
-    const char *name = NULL, *code = NULL, *host = NULL;
+    const char *name = NULL, *code = NULL;
 
-    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("code", &code),
-                           REQUIRED("host", &host));
+    int r = call_arguments(call, REQUIRED("name", &name), REQUIRED("code", &code));
     if (r < 0)
         return r;
 
-    struct attempt attempt = attempt_from_member(call, name, host);
+    struct attempt attempt = attempt_from_member(call, name);
     r = recovery_code_spend(&attempt, code);
     return r < 0 ? r : 0;
 }

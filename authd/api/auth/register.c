@@ -13,7 +13,7 @@
 #define FIRST_ROLE "observer"
 
 struct registration {
-    const char *name, *password, *email, *full_name, *source, *host;
+    const char *name, *password, *email, *full_name, *source;
     json_t *fields;
 };
 
@@ -104,14 +104,13 @@ int handle_register(struct call *call)
 
     int r = check_open(call);
     if (r >= 0)
-        r = call_arguments(
-            call, REQUIRED("user", &registration.name),
-            REQUIRED("password", &registration.password), OPTIONAL("email", &registration.email),
-            OPTIONAL("full_name", &registration.full_name),
-            OPTIONAL("source", &registration.source), OPTIONAL("host", &registration.host));
-    if (r >= 0 && !call_is_forwarded(call))
-        r = registration.host ? error_set(&call->error, -EINVAL, "unknown field 'host'")
-                              : count_try(call, registration.source);
+        r = call_arguments(call, REQUIRED("user", &registration.name),
+                           REQUIRED("password", &registration.password),
+                           OPTIONAL("email", &registration.email),
+                           OPTIONAL("full_name", &registration.full_name),
+                           OPTIONAL("source", &registration.source));
+    if (r >= 0 && !call->caller.host)
+        r = count_try(call, registration.source);
     if (r < 0)
         return r;
 

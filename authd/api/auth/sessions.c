@@ -132,10 +132,8 @@ static int write_epoch(struct call *call, struct account_id id)
 int handle_forwarded_revoke_all(struct call *call)
 {
     struct account_id id = {0};
-    const char *host = NULL;
 
-    int r = call_arguments(call, REQUIRED("name", &id.name), REQUIRED("uuid", &id.uuid),
-                           REQUIRED("host", &host));
+    int r = call_arguments(call, REQUIRED("name", &id.name), REQUIRED("uuid", &id.uuid));
     return r < 0 ? r : write_epoch(call, id);
 }
 
