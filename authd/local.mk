@@ -126,6 +126,7 @@ libauthd_a_SOURCES = \
 	authd/local/reserved_names.c authd/local/reserved_names.h \
 	authd/model/draft.c authd/model/draft.h \
 	authd/model/format.c authd/model/format.h \
+	authd/model/kinds.def \
 	authd/model/layout.h \
 	authd/model/model.c authd/model/model.h \
 	authd/model/prefetch.c authd/model/prefetch.h \

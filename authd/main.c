@@ -10,6 +10,7 @@
 #include "authd/backup/restore.h"
 #include "authd/base/trim.h"
 #include "authd/fleet/fleet.h"
+#include "authd/model/schema.h"
 #include "authd/state_dir.h"
 #include "authd/transport/connections.h"
 #include "authd/transport/transport.h"
@@ -32,6 +33,7 @@ static const char usage[] =
     "  --restore BACKUP   replace the store with a backup, and exit\n"
     "  --record-takeovers list the local accounts that the store took over, and exit\n"
     "  --list-operations  print every operation and who may call it, as JSON\n"
+    "  --list-kinds       print every kind of record and its fields, as JSON\n"
     "  --help, --version\n";
 
 struct options {
@@ -43,10 +45,15 @@ struct options {
 static int read_options(int argc, char **argv, struct options *ret)
 {
     static const struct option known[] = {
-        {"config", required_argument, NULL, 'c'},    {"check-config", no_argument, NULL, 't'},
-        {"restore", required_argument, NULL, 'r'},   {"record-takeovers", no_argument, NULL, 'k'},
-        {"list-operations", no_argument, NULL, 'l'}, {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'},         {0},
+        {"config", required_argument, NULL, 'c'},
+        {"check-config", no_argument, NULL, 't'},
+        {"restore", required_argument, NULL, 'r'},
+        {"record-takeovers", no_argument, NULL, 'k'},
+        {"list-operations", no_argument, NULL, 'l'},
+        {"help", no_argument, NULL, 'h'},
+        {"list-kinds", no_argument, NULL, 'K'},
+        {"version", no_argument, NULL, 'v'},
+        {0},
     };
 
     for (int option; (option = getopt_long(argc, argv, "h", known, NULL)) >= 0;) {
@@ -58,9 +65,9 @@ static int read_options(int argc, char **argv, struct options *ret)
             ret->backup = optarg;
         } else if (option == 'k') {
             ret->record_takeovers = true;
-        } else if (option == 'l') {
-            json_auto_t *operations = operations_to_json();
-            return json_dumpf(operations, stdout, JSON_INDENT(2)) < 0 || puts("") < 0;
+        } else if (option == 'l' || option == 'K') {
+            json_auto_t *list = option == 'l' ? operations_to_json() : kinds_to_json();
+            return json_dumpf(list, stdout, JSON_INDENT(2)) < 0 || puts("") < 0;
         } else if (option == 'v') {
             return puts("rbac-authd " PACKAGE_VERSION) < 0;
         } else {

@@ -30,11 +30,6 @@ struct graft {
     int64_t last_id;
 };
 
-static bool is_shown(enum kind kind)
-{
-    return kind != KIND_RETIRED_ID && kind != KIND_NOTE && kind != KIND_ROLE_GROUP;
-}
-
 /* A new epoch also ends the sessions that other hosts of a fleet hold. */
 static void put_record(struct write *write, struct record *record, struct tally *tally)
 {
@@ -46,7 +41,7 @@ static void put_record(struct write *write, struct record *record, struct tally 
         user->session_epoch = ((const struct user *)present)->session_epoch;
         epoch = user->session_epoch > epoch ? user->session_epoch : epoch;
     }
-    if (is_shown(record->kind)) {
+    if (!kind_has(record->kind, TRAIT_BOOKKEEPING)) {
         tally->added += !present;
         tally->updated += present && !record_equal(present, record);
     }
@@ -67,7 +62,7 @@ static void replace_records(struct write *write, const struct contents *contents
             if (is_fleet_note(record) || !symbol_set_add(&restored, record->key))
                 continue;
             write_delete(write, record->key);
-            tally->removed += is_shown(kind);
+            tally->removed += !kind_has(kind, TRAIT_BOOKKEEPING);
         }
     }
     for (size_t i = 0; i < contents->records.count; i++)

@@ -92,6 +92,14 @@ symbol record_tenant(const struct record *record)
     return 0;
 }
 
+const char *record_manager(const struct record *record)
+{
+    SCHEMA_EACH (record->kind, field)
+        if (field->flags & FIELD_MANAGER)
+            return *(const char *const *)field_in(record, field);
+    return NULL;
+}
+
 uint32_t record_posix_id(const struct record *record)
 {
     if (record->kind == KIND_USER)
@@ -131,7 +139,7 @@ static symbol derive_key(const struct record *record)
     symbol name = *(const symbol *)field_in(record, &schema_of(record->kind)->fields[0]);
     symbol tenant = record_tenant(record);
 
-    if (record->kind == KIND_RULE || record->kind == KIND_ROUTE) {
+    if (kind_has(record->kind, TRAIT_DIGEST_KEY)) {
         digest_key(record, key);
     } else if (record->kind == KIND_RETIRED_ID) {
         snprintf(key, sizeof(key), "%u", ((const struct retired_id *)any)->id);

@@ -174,7 +174,7 @@ static void imply_default_tenant(union any_record *built)
 {
     enum kind kind = built->record.kind;
 
-    if (kind == KIND_ROLE ||
+    if (kind_has(kind, TRAIT_SHARED) ||
         (kind == KIND_ASSIGNMENT && built->assignment.role == SYMBOL_SUPER_ADMIN))
         return;
     SCHEMA_EACH (kind, field)
@@ -205,14 +205,17 @@ int record_from_json(enum kind kind, const struct record *base, const json_t *ob
             return r;
         }
     }
-    if (kind == KIND_RULE && !base && !json_text(object, "effect"))
-        return error_set(error, -EINVAL, "the rule needs 'effect': allow or deny");
 
     imply_default_tenant(&filling.built);
-    SCHEMA_EACH (kind, field)
+    SCHEMA_EACH (kind, field) {
+        /* An effect always counts as set, and a forgotten one must not read as allow. */
+        if (field->type == FIELD_EFFECT && !base && !json_text(object, field->name))
+            return error_set(error, -EINVAL, "the %s needs '%s': allow or deny",
+                             schema_of(kind)->name, field->name);
         if (field->flags & FIELD_REQUIRED && !field_is_set(&filling.built.record, field))
             return error_set(error, -EINVAL, "the %s needs '%s'", schema_of(kind)->name,
                              field->name);
+    }
     *ret = record_copy(&filling.built.record);
     return 0;
 }

@@ -51,7 +51,7 @@ static bool is_implied(const struct record *record, const struct field *field)
     if (record->kind == KIND_USER && field->offset == offsetof(struct user, gid))
         return user->gid == user->uid;
     return field->names == KIND_TENANT && field->flags & FIELD_REFERS &&
-           record->kind != KIND_ROLE && record_tenant(record) == SYMBOL_DEFAULT_TENANT;
+           !kind_has(record->kind, TRAIT_SHARED) && record_tenant(record) == SYMBOL_DEFAULT_TENANT;
 }
 
 static bool is_visible(const struct record *record, const struct field *field,
@@ -72,7 +72,7 @@ json_t *record_to_json(const struct record *record, enum record_view view)
 {
     json_t *object = json_object();
 
-    if (view == VIEW_SHOW && (record->kind == KIND_RULE || record->kind == KIND_ROUTE))
+    if (view == VIEW_SHOW && kind_has(record->kind, TRAIT_DIGEST_KEY))
         json_set_text(object, "id", symbol_text(record->key));
     SCHEMA_EACH (record->kind, field)
         if (is_visible(record, field, view))

@@ -169,20 +169,9 @@ struct note {
 /* Room for any record, to build one of a kind that is known only at run time. */
 union any_record {
     struct record record;
-    struct tenant tenant;
-    struct role role;
-    struct permission permission;
-    struct user user;
-    struct group group;
-    struct service service;
-    struct assignment assignment;
-    struct resource resource;
-    struct rule rule;
-    struct route route;
-    struct api_key api_key;
-    struct role_group role_group;
-    struct retired_id retired_id;
-    struct note note;
+#define KIND(kind, type, ...) struct type type;
+#include "authd/model/kinds.def"
+#undef KIND
 };
 
 /* Whether it gives its role now: it has not ended, and waits for no elevation. */

@@ -1,4 +1,4 @@
-/* One table of fields for each kind of record drives copying, storage, JSON and validation. */
+/* The schema of each kind of record, from kinds.def, drives copying, storage, JSON and checks. */
 #pragma once
 
 #include "authd/model/records.h"
@@ -27,6 +27,7 @@ enum field_flags {
     FIELD_MANAGED = 1 << 5,    /* set by the daemon: shown, but neither read nor exported */
     FIELD_HIDDEN = 1 << 6,     /* managed, and not shown either */
     FIELD_CAPITALS = 1 << 7,   /* input is upper-cased */
+    FIELD_MANAGER = 1 << 8,    /* if set, names who keeps the record up: see record_manager() */
 };
 
 struct field {
@@ -39,17 +40,60 @@ struct field {
     int since;       /* the format that brought it (see format.h); 0 if it came with its kind */
 };
 
+/*
+ * What generic code asks about a kind, in place of a list of kinds or a comparison of their
+ * numbers. A kind that leaves a trait out gets the cautious treatment.
+ */
+enum kind_traits {
+    /* A section of a policy file, under its plural. */
+    TRAIT_POLICY = 1 << 0,
+    /* The daemon's own, and so left out of status and of the reports of an apply or a restore. */
+    TRAIT_BOOKKEEPING = 1 << 1,
+    /* Its operations ask for their permission in the record's tenant, not in `default`. */
+    TRAIT_PER_TENANT = 1 << 2,
+    /* A record may be common to all tenants, so a tenant's admin may read the kind. */
+    TRAIT_SHARED = 1 << 3,
+    /* The key is a digest of the identifying fields, which the API calls `id`. */
+    TRAIT_DIGEST_KEY = 1 << 4,
+    /* An entry of a policy replaces the stored record, and keeps none of its fields. */
+    TRAIT_TAKEN_WHOLE = 1 << 5,
+    /* Adding a record that exists is no error, and replaces it. */
+    TRAIT_REPEATABLE = 1 << 6,
+    /* nss.map does not depend on it, so a change need not remake the map. */
+    TRAIT_NOT_IN_NSS = 1 << 7,
+    /* No change to it gives or takes a person's login or admin rights, so none can lock out. */
+    TRAIT_NOT_IN_LOGINS = 1 << 8,
+};
+
 struct schema {
     int since;                 /* the format that brought the kind */
     const char *name, *plural; /* "user", "users" */
+    enum kind_traits traits;
     size_t size;
-    /* A field's position is its tag in the store: add fields only at the end. */
     const struct field *fields;
     size_t field_count;
 };
 
 /* NULL if no record has that kind. */
-const struct schema *schema_of(enum kind kind);
+__attribute__((const)) const struct schema *schema_of(enum kind kind);
+
+static inline bool kind_has(enum kind kind, enum kind_traits trait)
+{
+    const struct schema *schema = schema_of(kind);
+
+    return schema && schema->traits & trait;
+}
+
+struct kinds {
+    enum kind items[KIND_RECORD_END];
+    size_t count;
+};
+
+/* In the order of kinds.def. */
+struct kinds kinds_with(enum kind_traits trait);
+/* Every kind and field, for `rbac-authd --list-kinds`. */
+json_t *kinds_to_json(void);
+const char *field_type_name(enum field_type type);
 
 #define SCHEMA_EACH(kind, each)                                                  \
     for (const struct field *(each) = schema_of(kind)->fields,                   \
@@ -80,6 +124,8 @@ DEFINE_CLEANUP(struct record *, record_free)
 bool record_equal(const struct record *a, const struct record *b);
 /* The tenant that a record belongs to, or 0 if it is host-wide. */
 symbol record_tenant(const struct record *record);
+/* The upstream or elevation that made a record and keeps it up, or NULL. */
+const char *record_manager(const struct record *record);
 /* The uid or gid that a record occupies, or 0. */
 uint32_t record_posix_id(const struct record *record);
 
@@ -90,6 +136,8 @@ const char *record_label(const struct record *record, char ret[static RECORD_LAB
 
 #define SUBJECT_SIZE (sizeof("service:") + LABEL_MAX_SIZE)
 
+/* Whether a FIELD_SUBJECT can name a record of that kind. */
+bool kind_is_subject(enum kind kind);
 /* Splits "alice", "user:Alice", "service:wiki", "group:g", "role:r" or "everyone"; folds case. */
 int subject_parse(const char *text, enum kind *ret_kind, char ret_name[static SUBJECT_SIZE],
                   struct error *error);

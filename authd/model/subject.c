@@ -14,6 +14,14 @@ static const struct {
     {"", KIND_USER, check_account_name},
 };
 
+bool kind_is_subject(enum kind kind)
+{
+    for (size_t form = 0; form < ARRAY_SIZE(forms); form++)
+        if (forms[form].kind == kind)
+            return true;
+    return false;
+}
+
 int subject_parse(const char *text, enum kind *ret_kind, char ret_name[static SUBJECT_SIZE],
                   struct error *error)
 {

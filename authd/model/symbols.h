@@ -12,7 +12,7 @@
 typedef uint32_t symbol;
 
 enum kind {
-    /* Records. The store holds these numbers, so they never change. */
+    /* Records, as kinds.def declares them. The store holds these numbers, so they never change. */
     KIND_TENANT = 1,
     KIND_ROLE = 2,
     KIND_PERMISSION = 3, /* patterns are symbols of this kind too */

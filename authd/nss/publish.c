@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 
+#include "authd/model/schema.h"
 #include "authd/nss/image.h"
 #include "common/file.h"
 #include "common/log.h"
@@ -67,10 +68,8 @@ bool nss_affected_by(const struct record *before, const struct record *after)
             return a->until != b->until;
         return gives_groups(a) || gives_groups(b);
     }
-    case KIND_ROLE_GROUP:
-        return true;
     default:
-        return false;
+        return !kind_has((before ? before : after)->kind, TRAIT_NOT_IN_NSS);
     }
 }
 

@@ -6,7 +6,7 @@
 /* The names that the write has deleted. */
 struct gone {
     struct symbol_set names;
-    unsigned kinds; /* a bit for each */
+    bool kinds[KIND_RECORD_END], subjects;
 };
 
 static void gone_free(struct gone *gone)
@@ -16,11 +16,8 @@ static void gone_free(struct gone *gone)
 
 static bool could_refer(const struct field *field, const struct gone *gone)
 {
-    const unsigned subjects =
-        1U << KIND_USER | 1U << KIND_GROUP | 1U << KIND_SERVICE | 1U << KIND_ROLE;
-
     return field->flags & FIELD_REFERS &&
-           gone->kinds & (field->type == FIELD_SUBJECT ? subjects : 1U << field->names);
+           (field->type == FIELD_SUBJECT ? gone->subjects : gone->kinds[field->names]);
 }
 
 static bool kind_could_refer(enum kind kind, const struct gone *gone)
@@ -31,16 +28,16 @@ static bool kind_could_refer(enum kind kind, const struct gone *gone)
     return false;
 }
 
-static int refuse_in_use(const struct record *user, symbol name, bool could_cascade,
-                         struct error *error)
+static int refuse_in_use(const struct write *write, const struct record *user, symbol name,
+                         const char *advice, struct error *error)
 {
     char label[RECORD_LABEL_SIZE];
 
+    if (write_has_flag(write, WRITE_POLICY_FILE))
+        advice = "list it in the policy, or prune what uses it too";
     return error_set_reason(error, -EBUSY, "in_use", "the %s '%s' is in use by %s; %s",
                             schema_of(symbol_kind(name))->name, symbol_text(name),
-                            record_label(user, label),
-                            could_cascade ? "remove that first, or delete with --cascade"
-                                          : "change or remove that first");
+                            record_label(user, label), advice);
 }
 
 static void drop_from_list(struct write *write, const struct record *record,
@@ -63,14 +60,15 @@ static int follow(struct write *write, const struct record *record, const struct
                   symbol name, struct error *error)
 {
     enum kind kind = symbol_kind(name);
-    bool bookkeeping = record->kind == KIND_ROLE_GROUP;
+    bool bookkeeping = kind_has(record->kind, TRAIT_BOOKKEEPING);
 
     /* Without its route a path falls to a shorter prefix; without a parent, out of a deny rule. */
     if (record->kind == KIND_ROUTE || kind == KIND_RESOURCE)
-        return refuse_in_use(record, name, false, error);
+        return refuse_in_use(write, record, name, "change or remove that first", error);
     if ((kind == KIND_ROLE || kind == KIND_TENANT) && !bookkeeping &&
         !write_has_flag(write, WRITE_CASCADE))
-        return refuse_in_use(record, name, true, error);
+        return refuse_in_use(write, record, name, "remove that first, or delete with --cascade",
+                             error);
 
     /* The right to delete a role is not the right to take it from anyone who holds it. */
     write->next_touch.derived = kind != KIND_ROLE || bookkeeping;
@@ -125,17 +123,20 @@ static int follow_kind(struct write *write, const struct gone *gone, enum kind k
 static void find_gone(const struct write *write, size_t first, struct gone *gone)
 {
     symbol_set_clear(&gone->names);
-    gone->kinds = 0;
+    *gone = (struct gone){.names = gone->names};
     for (size_t i = first; i < write->touched.count; i++) {
         struct change change = write_change_at(write, i);
-        if (change.after || !change.before || change.before->kind == KIND_ASSIGNMENT ||
-            change.before->kind > KIND_RESOURCE)
+        if (change.after || !change.before)
             continue;
 
+        /* Nothing can refer to a record that has no name of its own, such as a rule. */
         enum kind kind = change.before->kind;
-        symbol_set_add(&gone->names,
-                       field_symbols(change.before, &schema_of(kind)->fields[0]).items[0]);
-        gone->kinds |= 1U << kind;
+        const struct field *name = &schema_of(kind)->fields[0];
+        if (name->names != kind)
+            continue;
+        symbol_set_add(&gone->names, field_symbols(change.before, name).items[0]);
+        gone->kinds[kind] = true;
+        gone->subjects |= kind_is_subject(kind);
     }
 }
 
@@ -145,10 +146,10 @@ static int follow_deletions(struct write *write, struct error *error)
     CLEANUP(gone_free) struct gone gone = {0};
 
     find_gone(write, 0, &gone);
-    for (size_t i = 0; gone.kinds && i < write->touched.count; i++)
+    for (size_t i = 0; gone.names.count > 0 && i < write->touched.count; i++)
         symbol_set_add(&requested, write->touched.items[i]);
 
-    while (gone.kinds) {
+    while (gone.names.count > 0) {
         size_t first = write->touched.count;
         for (enum kind kind = KIND_TENANT; kind < KIND_RECORD_END; kind++) {
             int r = kind_could_refer(kind, &gone)

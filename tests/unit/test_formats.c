@@ -20,18 +20,12 @@ _Static_assert(ARRAY_SIZE(frozen_formats) == STORE_FORMAT + 1, "each format has 
 static void describe_field(const struct schema *schema, const struct field *field,
                            struct buffer *ret)
 {
-    static const char *const types[] = {
-        [FIELD_FLAG] = "flag",     [FIELD_EFFECT] = "effect",   [FIELD_ID] = "id",
-        [FIELD_NUMBER] = "number", [FIELD_TIME] = "time",       [FIELD_TEXT] = "text",
-        [FIELD_NAME] = "name",     [FIELD_SUBJECT] = "subject", [FIELD_NAMES] = "names",
-        [FIELD_TEXTS] = "texts",
-    };
     const struct schema *named = schema_of(field->names);
 
-    assert_in_range(field->type, 0, ARRAY_SIZE(types) - 1);
+    assert_non_null(field_type_name(field->type));
     buffer_printf(ret, "%s %td %s %s%s%s%s%s\n", schema->name, field - schema->fields + 1,
-                  field->name, types[field->type], named ? " of " : "", named ? named->name : "",
-                  field->flags & FIELD_REQUIRED ? " required" : "",
+                  field->name, field_type_name(field->type), named ? " of " : "",
+                  named ? named->name : "", field->flags & FIELD_REQUIRED ? " required" : "",
                   field->flags & FIELD_IDENTIFIES ? " identifying" : "");
 }
 

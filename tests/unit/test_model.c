@@ -153,6 +153,81 @@ static void a_wildcard_of_one_query_is_not_left_for_the_next(void **state)
     draft_discard(model);
 }
 
+/* One of two values, 0 or 1, for any field. */
+static void set_field(struct record *record, const struct field *field, int which)
+{
+    static const char *const texts[] = {"first", "second"};
+    static symbol names[UINT8_MAX + 1][2]; /* by kind */
+    enum kind kind = field->type == FIELD_SUBJECT ? KIND_USER : field->names;
+    void *value = field_in(record, field);
+
+    if (kind)
+        names[kind][which] = symbol_intern(kind, texts[which]);
+    if (field->type == FIELD_TEXT)
+        *(const char **)value = texts[which];
+    else if (field->type == FIELD_TEXTS)
+        *(struct texts *)value = (struct texts){&texts[which], 1};
+    else if (field->type == FIELD_NAMES)
+        *(struct symbols *)value = (struct symbols){&names[kind][which], 1};
+    else if (kind)
+        *(symbol *)value = names[kind][which];
+    else
+        field_set_number(record, field, which);
+}
+
+/* `varied` is the one field that has its second value, or NULL. */
+static symbol key_of_sample(enum kind kind, const struct field *varied)
+{
+    union any_record sample;
+
+    memset(&sample, 0, sizeof(sample));
+    sample.record.kind = kind;
+    SCHEMA_EACH (kind, field)
+        set_field(&sample.record, field, field == varied);
+
+    CLEANUP(record_freep) struct record *copy = record_copy(&sample.record);
+    return copy->key;
+}
+
+/* Otherwise one record would silently replace another, even one of another kind. */
+static void each_key_follows_from_exactly_the_identifying_fields(void **state)
+{
+    (void)state;
+    for (enum kind kind = KIND_TENANT; kind < KIND_RECORD_END; kind++) {
+        const char *name = schema_of(kind)->name;
+        symbol key = key_of_sample(kind, NULL);
+
+        if (symbol_kind(key) != kind)
+            fail_msg("the key of a %s is of another kind; see derive_key()", name);
+        SCHEMA_EACH (kind, field)
+            if ((key_of_sample(kind, field) != key) != !!(field->flags & FIELD_IDENTIFIES))
+                fail_msg("derive_key() and kinds.def disagree on %s.%s", name, field->name);
+    }
+}
+
+static void the_traits_and_references_of_each_kind_fit_its_fields(void **state)
+{
+    (void)state;
+    for (enum kind kind = KIND_TENANT; kind < KIND_RECORD_END; kind++) {
+        const char *name = schema_of(kind)->name;
+        bool has_tenant = false;
+
+        SCHEMA_EACH (kind, field) {
+            const struct schema *named = schema_of(field->names);
+            if (!(field->flags & FIELD_REFERS) || field->type == FIELD_SUBJECT)
+                continue;
+            /* A deletion cascades only from a record that has a name. */
+            if (!named || named->fields[0].names != field->names)
+                fail_msg("%s.%s refers to a kind that has no name", name, field->name);
+            has_tenant |= field->names == KIND_TENANT;
+        }
+        if (kind_has(kind, TRAIT_PER_TENANT) && !has_tenant)
+            fail_msg("a %s has no tenant, so any tenant's admin could reach it", name);
+        if (kind_has(kind, TRAIT_POLICY) && kind_has(kind, TRAIT_BOOKKEEPING))
+            fail_msg("an apply would change a %s and not say so", name);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -160,6 +235,8 @@ int main(void)
         cmocka_unit_test(a_discarded_draft_leaves_no_trace),
         cmocka_unit_test(a_record_survives_encoding),
         cmocka_unit_test(a_rule_is_identified_by_its_content_in_any_order),
+        cmocka_unit_test(each_key_follows_from_exactly_the_identifying_fields),
+        cmocka_unit_test(the_traits_and_references_of_each_kind_fit_its_fields),
         cmocka_unit_test(lapsed_claims_give_no_role_but_lift_no_deny),
         cmocka_unit_test(a_wildcard_of_one_query_is_not_left_for_the_next),
     };

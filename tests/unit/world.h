@@ -3,7 +3,7 @@
  *
  *   user ann groups=ops,web disabled; role shell login:*; assignment ann shell until=+1h
  *
- * After the kind come FIELD=VALUE with the fields of schema.c, FLAG for a flag that is set, and
+ * After the kind come FIELD=VALUE with the fields of kinds.def, FLAG for a flag that is set, and
  * these values without their names:
  *
  *   rule EFFECT SUBJECT [PERMISSIONS [RESOURCE]]      assignment SUBJECT ROLE

@@ -61,7 +61,7 @@ static void note_concerned(struct concerned *concerned, const struct record *rec
     enum kind kind = symbol_kind(subject);
     if (kind == KIND_USER && !concerned->everybody)
         symbol_set_add(&concerned->users, subject);
-    else if (kind != KIND_SERVICE && kind != KIND_ROUTE && kind != KIND_API_KEY)
+    else if (!kind_has(kind, TRAIT_NOT_IN_LOGINS))
         concerned->everybody = true;
 }
 
@@ -110,7 +110,7 @@ static int review(struct write *write, void *context, struct error *error)
         struct change change = changes.items[i];
         const struct record *record = change.after ? change.after : change.before;
 
-        if (record->kind > KIND_API_KEY) /* the write path's own bookkeeping */
+        if (kind_has(record->kind, TRAIT_BOOKKEEPING))
             continue;
         note_concerned(&concerned, record);
         if (changed++ < apply->limit)
@@ -120,17 +120,6 @@ static int review(struct write *write, void *context, struct error *error)
     report_logins(write, apply, &concerned);
     symbol_set_free(&concerned.users);
     return 0;
-}
-
-/* The write path words its refusals for a request about one record. */
-static int reword(struct error *error, int code)
-{
-    char *advice = strchr(error->message, ';');
-
-    if (text_equal(error->reason, "in_use") && advice)
-        text_copy(advice, sizeof(error->message) - (size_t)(advice - error->message),
-                  "; list it in the policy, or prune what uses it too");
-    return code == -ENOENT ? -EINVAL : code;
 }
 
 int handle_policy_apply(struct call *call)
@@ -146,8 +135,9 @@ int handle_policy_apply(struct call *call)
         return error_set(&call->error, -EINVAL, "limit must not be negative");
 
     r = call_write(call, WRITE_POLICY_FILE, edit, review, &apply);
+    /* A name that the policy refers to in vain is a fault of the request, not a missing page. */
     if (r < 0)
-        return reword(&call->error, r);
+        return r == -ENOENT ? -EINVAL : r;
     json_object_update(call->result, report);
     return 0;
 }

@@ -50,12 +50,13 @@ static int check_version(const json_t *value, struct error *error)
 static int check_member(const char *name, const json_t *value, struct error *error)
 {
     struct suggestion suggestion = {.typed = name};
+    struct kinds sections = kinds_with(TRAIT_POLICY);
 
     if (text_equal(name, "version"))
         return check_version(value, error);
     suggestion_offer(&suggestion, "version");
-    for (size_t i = 0; i < ARRAY_SIZE(policy_sections); i++) {
-        const char *section = schema_of(policy_sections[i])->plural;
+    for (size_t i = 0; i < sections.count; i++) {
+        const char *section = schema_of(sections.items[i])->plural;
         if (text_equal(name, section) && (json_is_array(value) || json_is_null(value)))
             return 0;
         if (text_equal(name, section))
@@ -90,8 +91,7 @@ static int check_outline(const json_t *document, struct error *error)
 static const struct record *underlay(const struct application *application,
                                      const struct record *stored, union any_record *room)
 {
-    if (!stored || stored->kind == KIND_ASSIGNMENT || stored->kind == KIND_RULE ||
-        stored->kind == KIND_ROUTE)
+    if (!stored || kind_has(stored->kind, TRAIT_TAKEN_WHOLE))
         return NULL;
     if (!application->prune || stored->kind == KIND_USER)
         return stored;
@@ -143,8 +143,7 @@ static int put_entry(struct application *application, enum kind kind, const json
     const struct record *stored = model_get(write_model(application->write), record->key);
     *ret_key = record->key;
     if (!symbol_set_add(&application->listed, record->key)) {
-        bool collapses =
-            (kind == KIND_RULE || kind == KIND_ASSIGNMENT) && record_equal(stored, record);
+        bool collapses = kind_has(kind, TRAIT_REPEATABLE) && record_equal(stored, record);
         return collapses ? 0 : refuse_repeat(record, application->error);
     }
 
@@ -218,6 +217,19 @@ static int note_members(struct application *application, symbol group, const jso
     return 0;
 }
 
+/* `members` is no field of a group, so record_from_json() could not suggest it for a mistyped key.
+ */
+static void suggest_members(struct error *error)
+{
+    struct suggestion suggestion = {.typed = error->pointer + 1};
+
+    SCHEMA_EACH (KIND_GROUP, field)
+        suggestion_offer(&suggestion, field->name);
+    suggestion_offer(&suggestion, "members");
+    if (text_equal(suggestion.best, "members"))
+        suggestion_append(&suggestion, error);
+}
+
 static int put_group(struct application *application, const json_t *entry)
 {
     const json_t *members = json_object_get(entry, "members");
@@ -226,12 +238,8 @@ static int put_group(struct application *application, const json_t *entry)
 
     json_object_del(fields, "members");
     int r = put_entry(application, KIND_GROUP, fields, &group);
-    if (r < 0 && text_after(application->error->message, "unknown key") &&
-        !strstr(application->error->message, "did you mean")) {
-        struct suggestion suggestion = {.typed = application->error->pointer + 1};
-        suggestion_offer(&suggestion, "members");
-        suggestion_append(&suggestion, application->error);
-    }
+    if (r < 0 && *application->error->pointer)
+        suggest_members(application->error);
     if (r < 0 || (!members && !application->prune))
         return r;
     return note_members(application, group, members);
@@ -303,7 +311,7 @@ static void prune_section(struct application *application, enum kind kind)
 {
     spare_foreign(application, kind);
     MODEL_EACH (write_model(application->write), kind, struct record, record) {
-        if (symbol_set_has(&application->listed, record->key) || record_has_source(record))
+        if (symbol_set_has(&application->listed, record->key) || record_manager(record))
             continue;
         if (kind != KIND_USER) {
             write_delete(application->write, record->key);
@@ -321,19 +329,20 @@ int policy_document_put(struct write *write, const json_t *document, bool prune,
 {
     CLEANUP(application_free)
     struct application application = {write, prune, warnings, .error = error};
+    struct kinds sections = kinds_with(TRAIT_POLICY);
 
     int r = check_outline(document, error);
-    for (size_t i = 0; i < ARRAY_SIZE(policy_sections) && r >= 0; i++)
-        r = put_section(&application, policy_sections[i],
-                        json_object_get(document, schema_of(policy_sections[i])->plural));
+    for (size_t i = 0; i < sections.count && r >= 0; i++)
+        r = put_section(&application, sections.items[i],
+                        json_object_get(document, schema_of(sections.items[i])->plural));
     if (r < 0)
         return r;
 
     if (application.refilled.count > 0)
         regroup_users(&application);
     /* Backwards, so that a service that goes no longer shelters its permissions. */
-    for (size_t i = ARRAY_SIZE(policy_sections); prune && i-- > 0;)
-        if (json_object_get(document, schema_of(policy_sections[i])->plural))
-            prune_section(&application, policy_sections[i]);
+    for (size_t i = sections.count; prune && i-- > 0;)
+        if (json_object_get(document, schema_of(sections.items[i])->plural))
+            prune_section(&application, sections.items[i]);
     return 0;
 }

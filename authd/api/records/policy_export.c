@@ -75,11 +75,11 @@ static void export_section(struct export *export, enum kind kind)
     size_t count, written = 0;
     CLEANUP(freep) const struct record **records = model_sorted(export->model, kind, &count);
 
-    if (kind == KIND_RULE || kind == KIND_ROUTE)
+    if (kind_has(kind, TRAIT_DIGEST_KEY))
         qsort(records, count, sizeof(const struct record *), compare_contents);
     buffer_printf(export->text, ",\n\"%s\": [", schema_of(kind)->plural);
     for (size_t i = 0; i < count; i++) {
-        if (record_has_source(records[i]))
+        if (record_manager(records[i]))
             continue;
 
         json_auto_t *entry = record_to_json(records[i], export->view);
@@ -93,6 +93,7 @@ static void export_section(struct export *export, enum kind kind)
 
 int handle_policy_export(struct call *call)
 {
+    struct kinds sections = kinds_with(TRAIT_POLICY);
     bool secrets = false;
 
     int r = call_arguments(call, OPTIONAL("secrets", &secrets));
@@ -107,8 +108,8 @@ int handle_policy_export(struct call *call)
                             .text = &call->body};
     collect_members(&export);
     buffer_printf(export.text, "{\"version\": %d", POLICY_VERSION);
-    for (size_t i = 0; i < ARRAY_SIZE(policy_sections); i++)
-        export_section(&export, policy_sections[i]);
+    for (size_t i = 0; i < sections.count; i++)
+        export_section(&export, sections.items[i]);
     buffer_printf(export.text, "}\n");
     free(export.members.items);
     call->content_type = "application/json";

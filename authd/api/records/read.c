@@ -10,6 +10,17 @@
 static const struct tenant default_tenant = {{KIND_TENANT, SYMBOL_DEFAULT_TENANT},
                                              .name = SYMBOL_DEFAULT_TENANT};
 
+/* By the keys that derive_key() gives: NAME if it is shared, or else TENANT.NAME. */
+static const void *lookup_in_tenant(const struct model *model, enum kind kind, const char *name,
+                                    symbol tenant)
+{
+    if (kind == KIND_RESOURCE)
+        return model_resource(model, symbol_find(kind, name), tenant);
+
+    CLEANUP(freep) char *key = xasprintf("%s.%s", symbol_text(tenant), name);
+    return model_find(model, kind, name) ?: model_find(model, kind, key);
+}
+
 static int find_in_tenant(struct call *call, const struct model *model, const char *name,
                           const struct record **ret)
 {
@@ -21,12 +32,9 @@ static int find_in_tenant(struct call *call, const struct model *model, const ch
     int r = find_tenant(model, json_text(call->arguments, "tenant"), &tenant, &call->error);
     if (r < 0)
         return r;
-    if (kind == KIND_ROLE) {
+    if (schema_of(kind)->fields[0].flags & FIELD_FOLDED)
         text_fold(folded);
-        *ret = (const void *)model_role(model, symbol_find(kind, folded), tenant);
-    } else {
-        *ret = (const void *)model_resource(model, symbol_find(kind, folded), tenant);
-    }
+    *ret = lookup_in_tenant(model, kind, folded, tenant);
     /* The name may also have spelled the key of another tenant's record. */
     if (*ret && (!record_tenant(*ret) || record_tenant(*ret) == tenant))
         return 0;
@@ -44,10 +52,10 @@ static int find_in_tenant(struct call *call, const struct model *model, const ch
 int find_addressed(struct call *call, const struct model *model, const struct record **ret)
 {
     enum kind kind = call->operation->kind;
-    const char *name =
-        json_text(call->arguments, kind == KIND_RULE || kind == KIND_ROUTE ? "id" : "name");
+    bool by_id = kind_has(kind, TRAIT_DIGEST_KEY);
+    const char *name = json_text(call->arguments, by_id ? "id" : "name");
 
-    if (kind == KIND_ROLE || kind == KIND_RESOURCE)
+    if (!by_id && kind_has(kind, TRAIT_PER_TENANT))
         return find_in_tenant(call, model, name, ret);
     if (kind == KIND_TENANT && strcasecmp(name, symbol_text(SYMBOL_DEFAULT_TENANT)) == 0 &&
         !model_get(model, SYMBOL_DEFAULT_TENANT)) {
@@ -83,7 +91,7 @@ static bool may_see(const struct call *call, const struct record *record)
     if (call->caller.root || !call->operation->any_tenant)
         return true;
     /* A tenant's admin needs to see what all tenants have in common. */
-    if (record->kind == KIND_PERMISSION || (record->kind == KIND_ROLE && !tenant))
+    if (!tenant && kind_has(record->kind, TRAIT_SHARED))
         return true;
     if (record->kind == KIND_TENANT && call_may(call, permission, SYMBOL_DEFAULT_TENANT))
         return true;
@@ -214,7 +222,7 @@ static bool meets(const struct record *record, const struct condition *condition
         return text_equal(*(const char **)field_in(record, field), condition->text);
     /* Shared roles and rules for every tenant hold in the tenant too. */
     if (field->names == KIND_TENANT && field->flags & FIELD_REFERS &&
-        record_tenant(record) == (record->kind == KIND_ROLE ? 0 : SYMBOL_EVERY_TENANT))
+        record_tenant(record) == (kind_has(record->kind, TRAIT_SHARED) ? 0 : SYMBOL_EVERY_TENANT))
         return true;
     return symbols_contain(field_symbols(record, field), condition->name);
 }

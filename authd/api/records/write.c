@@ -103,11 +103,11 @@ static int add_record(struct write *write, void *context, struct error *error)
     if (r < 0)
         return r;
 
-    /* Identical rules collapse, and assigning again sets the end time. */
     editing->key = record->key;
     editing->existed =
         model_get(write_model(write), record->key) || record->key == SYMBOL_DEFAULT_TENANT;
-    if (editing->existed && kind != KIND_RULE && kind != KIND_ASSIGNMENT)
+    /* Identical rules collapse, and assigning again sets the end time. */
+    if (editing->existed && !kind_has(kind, TRAIT_REPEATABLE))
         return error_set_reason(error, -EEXIST, "exists", "the %s '%s' exists already",
                                 schema_of(kind)->name, symbol_text(record->key));
     write_put(write, record);
@@ -172,13 +172,14 @@ int handle_record_add(struct call *call)
     return 0;
 }
 
-/* As find_addressed(), but a shared role is not changed in the name of one tenant. */
+/* As find_addressed(), but a shared record is not changed in the name of one tenant. */
 static int find_changeable(struct call *call, const struct write *write, const struct record **ret)
 {
     const char *tenant = json_text(call->arguments, "tenant");
 
     int r = find_addressed(call, write_model(write), ret);
-    if (r < 0 || (*ret)->kind != KIND_ROLE || record_tenant(*ret) || !tenant ||
+    if (r < 0 || !kind_has((*ret)->kind, TRAIT_PER_TENANT) ||
+        !kind_has((*ret)->kind, TRAIT_SHARED) || record_tenant(*ret) || !tenant ||
         strcasecmp(tenant, symbol_text(SYMBOL_DEFAULT_TENANT)) == 0)
         return r;
     return error_set(&call->error, call->caller.root ? -EINVAL : -EACCES,

@@ -27,7 +27,10 @@ static json_t *count_records(const struct model *model)
 {
     json_t *counts = json_object();
 
-    for (enum kind kind = KIND_TENANT; kind <= KIND_API_KEY; kind++) {
+    for (enum kind kind = KIND_TENANT; kind < KIND_RECORD_END; kind++) {
+        if (kind_has(kind, TRAIT_BOOKKEEPING))
+            continue;
+
         bool implied = kind == KIND_TENANT && !model_get(model, SYMBOL_DEFAULT_TENANT);
         json_object_set_new(counts, schema_of(kind)->plural,
                             json_integer((json_int_t)model_count(model, kind) + implied));
