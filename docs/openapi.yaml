@@ -3165,7 +3165,7 @@ components:
         id: {type: string}
         service: {type: string}
         description: {type: string}
-        created: {type: string, format: date-time}
+        created: {type: string, format: date-time, readOnly: true}
         expires: {type: string, format: date-time}
         key: {type: string, description: 'Shown once, when it is made.'}
     SshKey:
