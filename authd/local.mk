@@ -68,6 +68,7 @@ libauthd_a_SOURCES = \
 	authd/base/deadline.h \
 	authd/base/secrets.c authd/base/secrets.h \
 	authd/base/trim.c authd/base/trim.h \
+	authd/base/wakeup.h \
 	authd/credentials/ageing.c authd/credentials/ageing.h \
 	authd/credentials/argon2_hash.c authd/credentials/argon2_hash.h \
 	authd/credentials/hash_cost.c authd/credentials/hash_cost.h \
@@ -87,9 +88,7 @@ libauthd_a_SOURCES = \
 	authd/decide/namespaces.h \
 	authd/decide/routes.c authd/decide/routes.h \
 	authd/decide/uri.c authd/decide/uri.h \
-	authd/fleet/apply.c \
 	authd/fleet/batch.c authd/fleet/batch.h \
-	authd/fleet/bell.c authd/fleet/bell.h \
 	authd/fleet/chain.c authd/fleet/chain.h \
 	authd/fleet/commit.c authd/fleet/commit.h \
 	authd/fleet/crypto.c authd/fleet/crypto.h \

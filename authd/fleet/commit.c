@@ -8,7 +8,8 @@
 #include "authd/fleet/health.h"
 #include "authd/fleet/parts.h"
 #include "authd/fleet/payload.h"
-#include "authd/fleet/threads.h"
+#include "authd/fleet/reports.h"
+#include "authd/fleet/snapshot.h"
 #include "authd/fleet/trust.h"
 #include "authd/model/format.h"
 #include "authd/write/replication.h"
@@ -276,7 +277,8 @@ static int commit_here(struct proposal *proposal, struct error *error)
     }
     membership_publish(&proposal->after);
     health_note_current();
-    threads_note_commit();
+    wakeup_signal(&reporter_wakeup);
+    wakeup_signal(&trimmer_wakeup);
     return r;
 }
 

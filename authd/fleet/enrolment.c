@@ -7,9 +7,10 @@
 #include "authd/fleet/lifecycle.h"
 #include "authd/fleet/mail.h"
 #include "authd/fleet/overlay.h"
+#include "authd/fleet/payload.h"
+#include "authd/fleet/reports.h"
 #include "authd/fleet/roster.h"
 #include "authd/fleet/snapshot.h"
-#include "authd/fleet/threads.h"
 #include "authd/fleet/ticket.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
@@ -266,6 +267,6 @@ int fleet_join(const char *text, bool replace, const struct audit_origin *origin
     audit_record(&(struct audit_event){.origin = *origin, .target = daemon_settings.host_resource});
     health_reset();
     overlay_refresh(&ignored);
-    threads_report_now(&ignored);
+    report_start(&ignored);
     return 0;
 }

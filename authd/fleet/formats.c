@@ -22,11 +22,6 @@ static void laggards_free(struct laggards *laggards)
     buffer_free(&laggards->names);
 }
 
-int format_stated_in(const json_t *object)
-{
-    return (int)MIN(MAX(json_number(object, "format"), 1), INT32_MAX);
-}
-
 void format_need_add(struct format_need *need, const struct record *before,
                      const struct record *after)
 {

@@ -29,6 +29,3 @@ int fleet_held_format(struct error *error);
 int fleet_require_format(const struct format_need *need, struct error *error);
 /* -EBUSY if a host that reads up to `format` could not take the fleet's records. */
 int fleet_admit_format(const char *host, int format, struct error *error);
-
-/* The member `format` of a report, a request or a preamble; 1 if there is no sensible one. */
-int format_stated_in(const json_t *object);

@@ -8,8 +8,6 @@
 #include "authd/fleet/overlay.h"
 #include "authd/fleet/reports.h"
 #include "authd/fleet/snapshot.h"
-#include "authd/fleet/threads.h"
-#include "authd/write/replication.h"
 #include "common/file.h"
 #include "common/settings/daemon.h"
 #include "common/settings/fleet.h"
@@ -17,40 +15,6 @@
 
 /* A repair skips to a multiple of this, and so gets ahead of hosts that it cannot hear from. */
 #define REPAIR_LEAP 1000000
-
-struct replacement {
-    const struct membership *membership;
-    write_step *edit;
-    void *context;
-    bool audited;
-};
-
-static int edit_membership(struct write *write, void *context, struct error *error)
-{
-    const struct replacement *replacement = context;
-
-    membership_store(write, replacement->membership);
-    if (replacement->audited)
-        write_audit(write, &(struct audit_event){.target = daemon_settings.host_resource});
-    return replacement->edit ? replacement->edit(write, replacement->context, error) : 0;
-}
-
-int membership_replace(const struct membership *membership, write_step *edit, void *context,
-                       const struct audit_origin *origin, struct error *error)
-{
-    struct replacement replacement = {membership, edit, context, origin != NULL};
-    struct write_request request = {.edit = edit_membership,
-                                    .context = &replacement,
-                                    .flags = WRITE_VERBATIM | WRITE_UNAUDITED,
-                                    .root = true};
-
-    if (origin)
-        request.origin = *origin;
-    int r = write_run_here(&request, error);
-    if (r >= 0)
-        membership_publish(membership);
-    return r;
-}
 
 int fleet_require_standalone(struct error *error)
 {
@@ -119,7 +83,7 @@ static int republish(uint64_t revision, const struct etcd_item *head,
     if (r < 0)
         return r;
     health_reset();
-    threads_report_now(&ignored);
+    report_start(&ignored);
     return 0;
 }
 

@@ -20,6 +20,3 @@ int fleet_leave(struct departure departure, const struct audit_origin *origin, s
 int fleet_repair(bool force, const struct audit_origin *origin, struct error *error);
 
 int fleet_require_standalone(struct error *error);
-/* Stores and publishes a membership, with an optional edit and audit event. Under chain_lock(). */
-int membership_replace(const struct membership *membership, write_step *edit, void *context,
-                       const struct audit_origin *origin, struct error *error);

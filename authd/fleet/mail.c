@@ -4,7 +4,7 @@
 #include <sys/param.h>
 #include <sys/queue.h>
 
-#include "authd/fleet/bell.h"
+#include "authd/base/wakeup.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/paths.h"
 #include "common/file.h"
@@ -24,8 +24,8 @@ struct letter {
     struct path request_path, reply_path;
     struct secret_key key;
     struct buffer request;
-    struct buffer reply; /* belongs to whoever holds the lock, until the bell rings */
-    struct bell bell;
+    struct buffer reply; /* belongs to whoever holds the lock, until the wakeup */
+    struct wakeup wakeup;
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -41,7 +41,7 @@ bool mail_take_reply(const struct etcd_item *item)
             break;
     if (letter && !letter->reply.data) {
         buffer_append(&letter->reply, buffer_bytes(&item->value).data, item->value.size);
-        bell_ring(&letter->bell);
+        wakeup_signal(&letter->wakeup);
     }
     pthread_mutex_unlock(&lock);
     return letter != NULL;
@@ -83,7 +83,7 @@ static int await_reply(struct letter *letter, struct error *error)
 {
     int64_t start = monotonic_milliseconds();
 
-    for (int pause = FIRST_POLL_MS; !bell_wait(&letter->bell, pause);
+    for (int pause = FIRST_POLL_MS; !wakeup_wait(&letter->wakeup, pause);
          pause = MIN(2 * pause, LONGEST_POLL_MS)) {
         CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
         int64_t waited = monotonic_milliseconds() - start;
@@ -147,7 +147,7 @@ static int ask_one(const struct membership *sender, const struct controller *con
     struct letter letter = {
         .request_path = path_format(PATH_MAIL "%s/%s", controller->name, id),
         .reply_path = path_format(PATH_MAIL "%s/%s.reply", sender->name, id),
-        .bell = BELL_INITIALIZER,
+        .wakeup = WAKEUP_INITIALIZER,
     };
     pthread_mutex_lock(&lock);
     LIST_INSERT_HEAD(&waiting, &letter, link);

@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include "authd/write/replication.h"
+#include "common/settings/daemon.h"
 #include "common/text.h"
 
 #define STORE_KEY bytes_of_text("membership")
@@ -244,4 +246,38 @@ void membership_publish(const struct membership *membership)
     pthread_mutex_lock(&lock);
     current = *membership;
     pthread_mutex_unlock(&lock);
+}
+
+struct replacement {
+    const struct membership *membership;
+    write_step *edit;
+    void *context;
+    bool audited;
+};
+
+static int edit_membership(struct write *write, void *context, struct error *error)
+{
+    const struct replacement *replacement = context;
+
+    membership_store(write, replacement->membership);
+    if (replacement->audited)
+        write_audit(write, &(struct audit_event){.target = daemon_settings.host_resource});
+    return replacement->edit ? replacement->edit(write, replacement->context, error) : 0;
+}
+
+int membership_replace(const struct membership *membership, write_step *edit, void *context,
+                       const struct audit_origin *origin, struct error *error)
+{
+    struct replacement replacement = {membership, edit, context, origin != NULL};
+    struct write_request request = {.edit = edit_membership,
+                                    .context = &replacement,
+                                    .flags = WRITE_VERBATIM | WRITE_UNAUDITED,
+                                    .root = true};
+
+    if (origin)
+        request.origin = *origin;
+    int r = write_run_here(&request, error);
+    if (r >= 0)
+        membership_publish(membership);
+    return r;
 }

@@ -78,3 +78,6 @@ bool membership_is_joined(void);
 /* Store in an edit, and publish once the write has succeeded, all under chain_lock(). */
 void membership_store(struct write *write, const struct membership *membership);
 void membership_publish(const struct membership *membership);
+/* Stores and publishes a membership, with an optional edit and audit event. Under chain_lock(). */
+int membership_replace(const struct membership *membership, write_step *edit, void *context,
+                       const struct audit_origin *origin, struct error *error);

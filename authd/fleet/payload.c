@@ -1,8 +1,9 @@
 #include "authd/fleet/payload.h"
 
 #include <endian.h>
+#include <sys/param.h>
 
-#include "authd/fleet/formats.h"
+#include "authd/model/schema.h"
 #include "authd/store/store.h"
 
 enum action {
@@ -14,6 +15,11 @@ struct __attribute__((packed)) item_header {
     uint8_t action, kind;
     uint32_t size;
 };
+
+int format_stated_in(const json_t *object)
+{
+    return (int)MIN(MAX(json_number(object, "format"), 1), INT32_MAX);
+}
 
 void payload_begin(struct buffer *payload, const json_t *preamble)
 {

@@ -28,3 +28,6 @@ int payload_open(struct bytes payload, json_t **ret_preamble, struct bytes *ret_
                  struct error *error);
 /* Takes one item off the front: 1, or 0 at the end. Interns. */
 int payload_next(struct bytes *items, struct payload_item *ret, struct error *error);
+
+/* The member `format` of a report, a request or a preamble; 1 if there is no sensible one. */
+int format_stated_in(const json_t *object);

@@ -1,13 +1,15 @@
 #include "authd/fleet/reports.h"
 
 #include "authd/fleet/chain.h"
-#include "authd/fleet/formats.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/overlay.h"
 #include "authd/fleet/paths.h"
+#include "authd/fleet/payload.h"
 
 #define MOST_NAMES_REPORTED 20
 #define MOST_TRIES 8
+
+struct wakeup reporter_wakeup = WAKEUP_INITIALIZER;
 
 /* In etcd's revisions, where 0 would match a report that is not there. */
 static _Atomic int64_t written_at = -1;

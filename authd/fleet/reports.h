@@ -1,8 +1,12 @@
 /* What each host tells the others about itself, at every heartbeat and soon after a change. */
 #pragma once
 
+#include "authd/base/wakeup.h"
 #include "authd/fleet/etcd.h"
 #include "authd/fleet/roster.h"
+
+/* Signal it when there is something new to report. */
+extern struct wakeup reporter_wakeup;
 
 /*
  * A host's departure deletes its report, and the host may hear of that late or never. So this

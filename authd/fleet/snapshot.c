@@ -12,6 +12,8 @@
 /* Changes may add up to a snapshot's size, and this much more, before the next is due. */
 #define VOLUME_ALLOWANCE ((uint64_t)4 << 20)
 
+struct wakeup trimmer_wakeup = WAKEUP_INITIALIZER;
+
 /* Stores the parts, and adds the storing of the header to `txn`. */
 static int stage(struct etcd_txn *txn, const struct membership *self, const struct model *model,
                  struct envelope *ret, struct error *error)

@@ -4,8 +4,12 @@
  */
 #pragma once
 
+#include "authd/base/wakeup.h"
 #include "authd/fleet/etcd.h"
 #include "authd/fleet/membership.h"
+
+/* Signal it when a snapshot may have become due. */
+extern struct wakeup trimmer_wakeup;
 
 /* On a controller: takes one if enough has changed, or if the key has. 1 if it did. */
 int snapshot_if_due(int64_t *ret_etcd_revision, struct error *error);

@@ -3,7 +3,7 @@
 #include <stdatomic.h>
 #include <sys/param.h>
 
-#include "authd/fleet/bell.h"
+#include "authd/base/wakeup.h"
 #include "authd/fleet/chain.h"
 #include "authd/fleet/health.h"
 #include "authd/fleet/mail.h"
@@ -28,8 +28,7 @@
 #define TRIM_EVERY_HEARTBEATS 3
 #define COMPACT_EVERY_MS 300000
 
-static struct bell follower_bell = BELL_INITIALIZER, reporter_bell = BELL_INITIALIZER,
-                   trimmer_bell = BELL_INITIALIZER;
+static struct wakeup follower_wakeup = WAKEUP_INITIALIZER;
 static pthread_mutex_t events_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct etcd_items events;
 static atomic_bool must_look, must_start_report;
@@ -37,7 +36,7 @@ static atomic_bool must_look, must_start_report;
 static void ask_for_look(void)
 {
     must_look = true;
-    bell_ring(&follower_bell);
+    wakeup_signal(&follower_wakeup);
 }
 
 static void sort_mail(const struct etcd_items *items)
@@ -68,15 +67,9 @@ void threads_deliver(const json_t *pairs, bool gap)
 
     if (gap) {
         ask_for_look();
-        bell_ring(&reporter_bell);
+        wakeup_signal(&reporter_wakeup);
     }
-    bell_ring(&follower_bell);
-}
-
-void threads_note_commit(void)
-{
-    bell_ring(&reporter_bell);
-    bell_ring(&trimmer_bell);
+    wakeup_signal(&follower_wakeup);
 }
 
 static void follow(void)
@@ -85,7 +78,7 @@ static void follow(void)
     CLEANUP(chain_unlock) int held = chain_lock(&error);
 
     if (held < 0) {
-        bell_ring(&follower_bell);
+        wakeup_signal(&follower_wakeup);
         return;
     }
     pthread_mutex_lock(&events_lock);
@@ -104,7 +97,7 @@ static void follow(void)
 static void *run_follower(void *unused)
 {
     for (;;) {
-        if (!bell_wait(&follower_bell, INT32_MAX))
+        if (!wakeup_wait(&follower_wakeup, INT32_MAX))
             continue;
 
         uint64_t revision = membership_revision();
@@ -113,7 +106,7 @@ static void *run_follower(void *unused)
         struct health after = health_get();
         if (revision != membership_revision() || before.refused != after.refused ||
             !*before.problem != !*after.problem)
-            bell_ring(&reporter_bell);
+            wakeup_signal(&reporter_wakeup);
     }
     return unused;
 }
@@ -136,18 +129,18 @@ static int heartbeat(struct error *error)
     /* That takes the chain's lock, for which a heartbeat must not wait. */
     if (r == 0) {
         must_start_report = true;
-        bell_ring(&follower_bell);
+        wakeup_signal(&follower_wakeup);
     }
     sort_mail(&txn.found);
     health_save();
     return r;
 }
 
-int threads_report_now(struct error *error)
+void threads_heartbeat_now(void)
 {
-    int r = report_start(error);
+    struct error ignored;
 
-    return r < 0 ? r : heartbeat(error);
+    heartbeat(&ignored);
 }
 
 /* Between half of it and all of it, so that hosts do not fall into step. */
@@ -181,12 +174,12 @@ static void *run_reporter(void *unused)
             pause = scatter(MIN(pause, RETRY_MS));
 
         int64_t next_beat = monotonic_milliseconds() + pause;
-        if (!bell_wait(&reporter_bell, pause))
+        if (!wakeup_wait(&reporter_wakeup, pause))
             continue;
         int64_t spacing = report_spacing(), left = next_beat - monotonic_milliseconds();
         int64_t delay = MAX(0, MIN(spacing, left));
         nanosleep(&(struct timespec){delay / 1000, delay % 1000 * 1000000}, NULL);
-        bell_wait(&reporter_bell, 0);
+        wakeup_wait(&reporter_wakeup, 0);
     }
     return unused;
 }
@@ -209,7 +202,8 @@ static void *run_trimmer(void *unused)
         int64_t etcd_revision = 0;
         struct error error;
 
-        bell_wait(&trimmer_bell, scatter(1000 * TRIM_EVERY_HEARTBEATS * fleet_settings.heartbeat));
+        wakeup_wait(&trimmer_wakeup,
+                    scatter(1000 * TRIM_EVERY_HEARTBEATS * fleet_settings.heartbeat));
         int r = snapshot_if_due(&etcd_revision, &error);
         if (r < 0 && !*health_get().problem)
             log_warning("fleet: cannot take a snapshot: %s", error.message);

@@ -7,7 +7,5 @@ int threads_start(struct error *error);
 
 /* From the bridge's watch: a list of etcd's key-value objects. After a gap, some may be lost. */
 void threads_deliver(const json_t *pairs, bool gap);
-/* This host has made a change, or has joined. */
-void threads_note_commit(void);
-/* Reports to the fleet now, without waiting for the heartbeat. Under chain_lock(). */
-int threads_report_now(struct error *error);
+/* After joining or a repair: takes the requests that are waiting, before the next heartbeat. */
+void threads_heartbeat_now(void);

@@ -34,6 +34,7 @@ static int describe_outcome(struct call *call, int code)
 {
     if (code < 0)
         return code;
+    threads_heartbeat_now();
     call_refresh(call);
     fleet_describe_self(call->result);
     json_object_set_new(call->result, "users",
