@@ -88,31 +88,31 @@ libauthd_a_SOURCES = \
 	authd/decide/namespaces.h \
 	authd/decide/routes.c authd/decide/routes.h \
 	authd/decide/uri.c authd/decide/uri.h \
-	authd/fleet/batch.c authd/fleet/batch.h \
-	authd/fleet/chain.c authd/fleet/chain.h \
-	authd/fleet/commit.c authd/fleet/commit.h \
-	authd/fleet/crypto.c authd/fleet/crypto.h \
-	authd/fleet/enrolment.c authd/fleet/enrolment.h \
-	authd/fleet/envelope.c authd/fleet/envelope.h \
-	authd/fleet/etcd.c authd/fleet/etcd.h \
 	authd/fleet/fleet.c authd/fleet/fleet.h \
-	authd/fleet/formats.c authd/fleet/formats.h \
 	authd/fleet/forward.c authd/fleet/forward.h \
-	authd/fleet/health.c authd/fleet/health.h \
-	authd/fleet/lifecycle.c authd/fleet/lifecycle.h \
-	authd/fleet/mail.c authd/fleet/mail.h \
-	authd/fleet/membership.c authd/fleet/membership.h \
-	authd/fleet/overlay.c authd/fleet/overlay.h \
-	authd/fleet/parts.c authd/fleet/parts.h \
-	authd/fleet/paths.c authd/fleet/paths.h \
-	authd/fleet/payload.c authd/fleet/payload.h \
-	authd/fleet/reports.c authd/fleet/reports.h \
-	authd/fleet/roster.c authd/fleet/roster.h \
 	authd/fleet/serve.c authd/fleet/serve.h \
-	authd/fleet/snapshot.c authd/fleet/snapshot.h \
 	authd/fleet/threads.c authd/fleet/threads.h \
-	authd/fleet/ticket.c authd/fleet/ticket.h \
-	authd/fleet/trust.c authd/fleet/trust.h \
+	authd/fleet/etcd/chunks.c authd/fleet/etcd/chunks.h \
+	authd/fleet/etcd/client.c authd/fleet/etcd/client.h \
+	authd/fleet/format/crypto.c authd/fleet/format/crypto.h \
+	authd/fleet/format/envelope.c authd/fleet/format/envelope.h \
+	authd/fleet/format/paths.c authd/fleet/format/paths.h \
+	authd/fleet/format/payload.c authd/fleet/format/payload.h \
+	authd/fleet/hosts/enrolment.c authd/fleet/hosts/enrolment.h \
+	authd/fleet/hosts/lifecycle.c authd/fleet/hosts/lifecycle.h \
+	authd/fleet/hosts/request.c authd/fleet/hosts/request.h \
+	authd/fleet/log/batch.c authd/fleet/log/batch.h \
+	authd/fleet/log/chain.c authd/fleet/log/chain.h \
+	authd/fleet/log/commit.c authd/fleet/log/commit.h \
+	authd/fleet/log/reports.c authd/fleet/log/reports.h \
+	authd/fleet/log/snapshot.c authd/fleet/log/snapshot.h \
+	authd/fleet/log/versions.c authd/fleet/log/versions.h \
+	authd/fleet/replica/blocked.c authd/fleet/replica/blocked.h \
+	authd/fleet/replica/health.c authd/fleet/replica/health.h \
+	authd/fleet/replica/host_list.c authd/fleet/replica/host_list.h \
+	authd/fleet/replica/replica.c authd/fleet/replica/replica.h \
+	authd/fleet/trust/ticket.c authd/fleet/trust/ticket.h \
+	authd/fleet/trust/trust.c authd/fleet/trust/trust.h \
 	authd/guard/guard.c authd/guard/guard.h \
 	authd/guard/local_privilege.c authd/guard/local_privilege.h \
 	authd/guard/lockout.c authd/guard/lockout.h \

@@ -2,9 +2,9 @@
 
 #include <stdatomic.h>
 
-#include "authd/fleet/chain.h"
-#include "authd/fleet/commit.h"
-#include "authd/fleet/mail.h"
+#include "authd/fleet/hosts/request.h"
+#include "authd/fleet/log/chain.h"
+#include "authd/fleet/log/commit.h"
 #include "authd/fleet/serve.h"
 #include "common/process.h"
 

@@ -2,13 +2,13 @@
 
 #include <stdatomic.h>
 
-#include "authd/fleet/chain.h"
-#include "authd/fleet/enrolment.h"
 #include "authd/fleet/fleet.h"
-#include "authd/fleet/health.h"
-#include "authd/fleet/lifecycle.h"
-#include "authd/fleet/mail.h"
-#include "authd/fleet/roster.h"
+#include "authd/fleet/hosts/enrolment.h"
+#include "authd/fleet/hosts/lifecycle.h"
+#include "authd/fleet/hosts/request.h"
+#include "authd/fleet/log/chain.h"
+#include "authd/fleet/replica/health.h"
+#include "authd/fleet/replica/host_list.h"
 #include "common/process.h"
 #include "common/text.h"
 #include "common/timestamp.h"

@@ -1,7 +1,7 @@
 /* A controller's side of mail.h. */
 #pragma once
 
-#include "authd/fleet/etcd.h"
+#include "authd/fleet/etcd/client.h"
 
 /* Deals with an item in this host's mailbox, on a thread of its own. */
 void serve_later(const struct etcd_item *item);

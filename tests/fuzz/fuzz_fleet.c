@@ -1,6 +1,6 @@
 /* The same bytes as a ticket, as a value in etcd, and as the content of a change. */
-#include "authd/fleet/payload.h"
-#include "authd/fleet/ticket.h"
+#include "authd/fleet/format/payload.h"
+#include "authd/fleet/trust/ticket.h"
 #include "authd/model/schema.h"
 #include "tests/fuzz/demand.h"
 

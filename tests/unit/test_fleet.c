@@ -6,10 +6,10 @@
 
 #include <cmocka.h>
 
-#include "authd/fleet/batch.h"
-#include "authd/fleet/paths.h"
-#include "authd/fleet/payload.h"
-#include "authd/fleet/ticket.h"
+#include "authd/fleet/format/paths.h"
+#include "authd/fleet/format/payload.h"
+#include "authd/fleet/log/batch.h"
+#include "authd/fleet/trust/ticket.h"
 #include "authd/model/draft.h"
 #include "authd/request/dispatch.h"
 #include "common/file.h"

@@ -1,10 +1,10 @@
 /* What other versions read and write: the schema of each format, and a fleet's values in etcd. */
 #include "tests/unit/unit.h"
 
-#include "authd/fleet/chain.h"
-#include "authd/fleet/paths.h"
-#include "authd/fleet/payload.h"
-#include "authd/fleet/ticket.h"
+#include "authd/fleet/format/paths.h"
+#include "authd/fleet/format/payload.h"
+#include "authd/fleet/log/chain.h"
+#include "authd/fleet/trust/ticket.h"
 #include "authd/model/format.h"
 #include "common/base64.h"
 #include "common/text.h"

@@ -2,9 +2,9 @@
 #include "authd/fleet/fleet.h"
 
 #include "authd/api/system/operations.h"
-#include "authd/fleet/enrolment.h"
-#include "authd/fleet/lifecycle.h"
-#include "authd/fleet/overlay.h"
+#include "authd/fleet/hosts/enrolment.h"
+#include "authd/fleet/hosts/lifecycle.h"
+#include "authd/fleet/replica/blocked.h"
 #include "authd/fleet/threads.h"
 #include "authd/request/call.h"
 #include "authd/tokens/revoke.h"
