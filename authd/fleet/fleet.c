@@ -14,35 +14,35 @@
 
 int fleet_load(struct error *error)
 {
-    static const struct replication hooks = {.run = fleet_write, .before_map = overlay_compute};
+    static const struct replication hooks = {.run = fleet_write, .before_map = blocked_compute};
 
-    int r = membership_load(error);
-    if (r < 0 || (!membership_is_joined() && fleet_settings.endpoint_count == 0))
+    int r = replica_load(error);
+    if (r < 0 || (!replica_is_joined() && fleet_settings.endpoint_count == 0))
         return r;
 
     health_load();
-    overlay_enable(membership_is_joined());
+    blocked_enable(replica_is_joined());
     write_set_replication(&hooks);
-    return overlay_load(error);
+    return blocked_load(error);
 }
 
 int fleet_start(struct error *error)
 {
-    return membership_is_joined() || fleet_settings.endpoint_count > 0 ? threads_start(error) : 0;
+    return replica_is_joined() || fleet_settings.endpoint_count > 0 ? threads_start(error) : 0;
 }
 
-static const char *role_of(const struct membership *self)
+static const char *role_of(const struct replica *self)
 {
     if (!self->joined)
         return "standalone";
     if (self->removed)
         return "removed";
-    return membership_controls(self) ? "controller" : "member";
+    return replica_is_controller(self) ? "controller" : "member";
 }
 
 void fleet_describe_self(json_t *ret)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     struct health health = health_get();
     int64_t now = timestamp_now();
 
@@ -65,11 +65,11 @@ void fleet_describe_self(json_t *ret)
     json_set_text(ret, "problem", *health.problem ? health.problem : NULL);
     json_object_set_new(ret, "needs_upgrade", json_boolean(health.needs_upgrade));
     json_set_text(ret, "refusal", *health.refusal ? health.refusal : NULL);
-    json_object_set_new(ret, "withheld", overlay_withheld(SIZE_MAX));
-    json_object_set_new(ret, "stopped", overlay_stopped());
+    json_object_set_new(ret, "withheld", blocked_list_withheld(SIZE_MAX));
+    json_object_set_new(ret, "stopped", blocked_list_stopped());
 }
 
-static json_t *describe_host(const struct membership *self, const struct fleet_host *host,
+static json_t *describe_host(const struct replica *self, const struct fleet_host *host,
                              const struct etcd_items *reports, uint64_t newest)
 {
     json_t *item =
@@ -97,24 +97,24 @@ void fleet_describe_hosts(json_t *ret)
     CLEANUP(etcd_txn_free) struct etcd_txn look = {0};
     struct error error;
 
-    if (!membership_is_joined())
+    if (!replica_is_joined())
         return;
     etcd_get(&look, PATH_HEAD);
     if (etcd_commit(&look, &error) < 0 ||
         etcd_read_folder(PATH_REPORTS, NULL, &reports, &error) < 0)
         health_note_problem(&error);
 
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(model_releasep) const struct model *model = model_acquire();
-    CLEANUP(vector_free) struct roster roster = roster_list(model);
+    CLEANUP(vector_free) struct host_list hosts = host_list_read(model);
     uint64_t claimed = chain_claimed_revision(&look.found);
-    json_t *hosts = json_array();
+    json_t *items = json_array();
 
-    for (size_t i = 0; i < roster.count; i++)
-        json_array_append_new(hosts,
-                              describe_host(&self, &roster.items[i], &reports,
+    for (size_t i = 0; i < hosts.count; i++)
+        json_array_append_new(items,
+                              describe_host(&self, &hosts.items[i], &reports,
                                             claimed > self.revision ? claimed : self.revision));
-    json_object_set_new(ret, "hosts", hosts);
+    json_object_set_new(ret, "hosts", items);
 }
 
 static json_t *member_of(json_t *object, const char *name, json_t *(*make)(void))

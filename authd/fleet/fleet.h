@@ -11,10 +11,10 @@ typedef int operation_runner(const char *name, const json_t *arguments, const ch
 void fleet_serve_with(operation_runner *runner);
 /* Once operations can run. */
 int fleet_start(struct error *error);
-/* Adds this host's standing and its warnings to GET /v1/status. Never waits for etcd. */
+/* Adds this host's fleet status and its warnings to GET /v1/status. Never waits for etcd. */
 void fleet_report(json_t *status);
 
-/* This host's standing, from memory. */
+/* This host's fleet status, from memory. */
 void fleet_describe_self(json_t *ret);
 /* Adds `hosts`, by their reports in etcd. */
 void fleet_describe_hosts(json_t *ret);

@@ -13,7 +13,7 @@
 #include "common/text.h"
 #include "common/timestamp.h"
 
-/* What is past this stays in the mailbox, until a heartbeat or its sender's withdrawal. */
+/* What is past this stays in the inbox, until a heartbeat or its sender's withdrawal. */
 #define MOST_AT_ONCE 32
 #define SEEN_FOLDER "seen/"
 
@@ -59,7 +59,8 @@ static int collect_old(struct bytes key, struct bytes value, void *context)
 static int remember(struct store_txn *txn, void *context)
 {
     const struct envelope *envelope = context;
-    struct sweep sweep = {.limit = path_numbered(SEEN_FOLDER, timestamp_now() - 2 * MAIL_LIFETIME)};
+    struct sweep sweep = {.limit =
+                              path_numbered(SEEN_FOLDER, timestamp_now() - 2 * REQUEST_LIFETIME)};
     char digest[2 * SHA256_SIZE + 1];
     struct bytes value;
 
@@ -76,7 +77,7 @@ static int remember(struct store_txn *txn, void *context)
     return r < 0 ? r : store_put(txn, TABLE_FLEET, bytes_of_text(key.text), bytes_of_text(""));
 }
 
-static int open_request(const struct membership *self, struct request *request, struct error *error)
+static int open_request(const struct replica *self, struct request *request, struct error *error)
 {
     const struct etcd_item *item = &request->item;
     CLEANUP(buffer_free) struct buffer content = {0};
@@ -107,7 +108,7 @@ static int catch_up(struct error *error)
 
 static bool is_fresh(int64_t sealed_at)
 {
-    return llabs(timestamp_now() - sealed_at) <= MAIL_LIFETIME;
+    return llabs(timestamp_now() - sealed_at) <= REQUEST_LIFETIME;
 }
 
 static int admit(struct request *request, bool enrolling, struct error *error)
@@ -116,7 +117,7 @@ static int admit(struct request *request, bool enrolling, struct error *error)
     const char *name = json_text(request->message, "host");
     struct fleet_host host;
 
-    bool known = roster_find(model, name, &host) &&
+    bool known = fleet_host_find(model, name, &host) &&
                  (enrolling ? host.ticket_expires != 0 : host.joined) &&
                  public_key_equal(&request->envelope.signer, enrolling ? &host.ticket : &host.key);
     if (!known && enrolling)
@@ -127,7 +128,7 @@ static int admit(struct request *request, bool enrolling, struct error *error)
     if (!is_fresh(request->envelope.time))
         return error_set_reason(error, -EACCES, "clock_skew",
                                 "the clocks of %s and the controller differ by over %d seconds",
-                                name, MAIL_LIFETIME);
+                                name, REQUEST_LIFETIME);
 
     int r = store_transact(remember, &request->envelope);
     if (r == -EALREADY)
@@ -155,19 +156,20 @@ static int run(struct request *request, json_t **ret_result, struct error *error
     if (enrolling)
         return enrolment_accept(host, &request->envelope.signer, arguments, ret_result, error);
     if (text_equal(operation, OPERATION_LEAVE))
-        return fleet_release(host, error);
+        return fleet_accept_leave(host, error);
     return serve_operation(operation, arguments, host, ret_result, error);
 }
 
 static void answer(struct request *request, int code, json_t *result, const struct error *outcome)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(buffer_free) struct buffer value = {0};
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
     json_auto_t *reply =
         json_pack("{sIsO*}", "revision", (json_int_t)self.revision, "result", result);
-    struct path path = path_format(PATH_MAIL "%s%.64s.reply", json_text(request->message, "host"),
-                                   strrchr(request->item.path, '/'));
+    struct path path =
+        path_format(PATH_INBOXES "%s%.64s.reply", json_text(request->message, "host"),
+                    strrchr(request->item.path, '/'));
     struct error ignored;
 
     if (code < 0) {
@@ -176,7 +178,7 @@ static void answer(struct request *request, int code, json_t *result, const stru
         json_set_text(reply, "reason", outcome->reason);
         json_set_text(reply, "message", outcome->message);
     }
-    if (mail_seal(&self, path.text, reply, NULL, &request->key, &value, &ignored) < 0)
+    if (message_seal(&self, path.text, reply, NULL, &request->key, &value, &ignored) < 0)
         return;
     etcd_put(&txn, path.text, buffer_bytes(&value));
     etcd_commit(&txn, &ignored);
@@ -184,19 +186,19 @@ static void answer(struct request *request, int code, json_t *result, const stru
 
 static void serve(struct request *request)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(etcd_txn_free) struct etcd_txn claim = {0};
     bool is_reply = strstr(strrchr(request->item.path, '/'), ".reply");
     json_auto_t *result = NULL;
     struct error error = {0};
 
     /* A host that tries to join under this one's name, or has taken its place, may await it. */
-    if (is_reply && is_fresh(membership_read_header(&self, &request->item).time))
+    if (is_reply && is_fresh(replica_read_header(&self, &request->item).time))
         return;
     etcd_if_unchanged(&claim, request->item.path, &request->item);
     etcd_delete(&claim, request->item.path);
     /* A reply that nobody waits for any more is only cleared away. */
-    if (etcd_commit(&claim, &error) <= 0 || is_reply || !membership_controls(&self))
+    if (etcd_commit(&claim, &error) <= 0 || is_reply || !replica_is_controller(&self))
         return;
     if (open_request(&self, request, &error) < 0) {
         health_note_refusal(request->item.path, &error);
@@ -227,7 +229,7 @@ static void *run_server(void *request)
 void serve_later(const struct etcd_item *item)
 {
     /* Until it has joined, a controller leaves its first requests where they are. */
-    if (!membership_is_joined())
+    if (!replica_is_joined())
         return;
 
     struct request *request = xcalloc(1, sizeof(*request));

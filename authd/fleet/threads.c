@@ -19,7 +19,7 @@
 #include "common/timestamp.h"
 
 #define MOST_WAITING_EVENTS 512
-#define MAIL_PER_HEARTBEAT 16
+#define MESSAGES_PER_HEARTBEAT 16
 #define RETRY_MS 2000
 /* Reports after a change are spread out, so that all hosts together send 200 a second at most. */
 #define REPORT_SPACING_MS 400
@@ -39,10 +39,10 @@ static void ask_for_look(void)
     wakeup_signal(&follower_wakeup);
 }
 
-static void sort_mail(const struct etcd_items *items)
+static void route_messages(const struct etcd_items *items)
 {
     for (size_t i = 0; i < items->count; i++)
-        if (text_after(items->items[i].path, PATH_MAIL) && !mail_take_reply(&items->items[i]))
+        if (text_after(items->items[i].path, PATH_INBOXES) && !request_take_reply(&items->items[i]))
             serve_later(&items->items[i]);
 }
 
@@ -51,7 +51,7 @@ void threads_deliver(const json_t *pairs, bool gap)
     CLEANUP(etcd_items_free) struct etcd_items items = {0};
 
     etcd_items_add(&items, pairs);
-    sort_mail(&items);
+    route_messages(&items);
 
     pthread_mutex_lock(&events_lock);
     for (size_t i = 0; i < items.count; i++) {
@@ -100,11 +100,11 @@ static void *run_follower(void *unused)
         if (!wakeup_wait(&follower_wakeup, INT32_MAX))
             continue;
 
-        uint64_t revision = membership_revision();
+        uint64_t revision = replica_revision();
         struct health before = health_get();
         follow();
         struct health after = health_get();
-        if (revision != membership_revision() || before.refused != after.refused ||
+        if (revision != replica_revision() || before.refused != after.refused ||
             !*before.problem != !*after.problem)
             wakeup_signal(&reporter_wakeup);
     }
@@ -113,13 +113,13 @@ static void *run_follower(void *unused)
 
 static int heartbeat(struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
 
     if (!self.joined || self.removed)
         return 0;
 
-    int r = report_renew(&txn, &self, MAIL_PER_HEARTBEAT, error);
+    int r = report_renew(&txn, &self, MESSAGES_PER_HEARTBEAT, error);
     if (r >= 0 && chain_is_at_head(&self, &txn.found))
         health_note_current();
     else if (r >= 0)
@@ -131,7 +131,7 @@ static int heartbeat(struct error *error)
         must_start_report = true;
         wakeup_signal(&follower_wakeup);
     }
-    sort_mail(&txn.found);
+    route_messages(&txn.found);
     health_save();
     return r;
 }
@@ -159,7 +159,7 @@ static int64_t report_spacing(void)
     int64_t hosts = 0;
 
     MODEL_EACH (model, KIND_NOTE, struct record, note)
-        hosts += roster_parse(note, &host);
+        hosts += fleet_host_parse(note, &host);
     return scatter(MAX(REPORT_SPACING_MS, hosts * REPORT_SPACING_PER_HOST_MS));
 }
 
@@ -169,7 +169,7 @@ static void *run_reporter(void *unused)
         int64_t pause = 1000 * fleet_settings.heartbeat;
         struct error error;
 
-        overlay_notice_local_changes();
+        blocked_notice_local_changes();
         if (heartbeat(&error) < 0)
             pause = scatter(MIN(pause, RETRY_MS));
 

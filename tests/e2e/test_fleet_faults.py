@@ -67,7 +67,7 @@ class Writers:
         assert not self.refused & uids.keys()
         assert len(set(uids.values())) == len(uids)
         for host in fleet.hosts:
-            assert "refusal" not in host.standing()
+            assert "refusal" not in host.fleet_status()
             host.ctl("verify")
 
 
@@ -119,7 +119,7 @@ def test_losing_the_quorum(make_fleet, etcd):
         m1.ctl("user", "disable", ADMIN, "--local")
         assert not m1.check(ADMIN, "login:sshd")["allow"]
         count = len(writers.acknowledged)
-        assert "etcd" in m1.standing()["problem"] and len(writers.acknowledged) == count
+        assert "etcd" in m1.fleet_status()["problem"] and len(writers.acknowledged) == count
         etcd.heal()
     wait_until(lambda: "cut off" not in m1.warnings(), "the warning to end")
 
@@ -171,7 +171,7 @@ def test_max_stale_refuses_users_until_contact_is_back(make_fleet):
     assert not strict.check(ADMIN, "login:sshd")["allow"] and strict.getent("passwd", ADMIN)
     assert "past max_stale" in strict.warnings()
     wait_until(lambda: "seconds old" in patient.warnings(), "the warning")
-    assert patient.standing()["age"] >= 2 and patient.login(ADMIN)
+    assert patient.fleet_status()["age"] >= 2 and patient.login(ADMIN)
 
     strict.boot()
     wait_until(lambda: strict.check(ADMIN, "login:sshd")["allow"], "contact")
@@ -184,7 +184,7 @@ def flip(value, position):
 
 
 def await_refusal(host, words):
-    wait_until(lambda: words in host.standing().get("refusal", ""), f"a refusal with {words!r}")
+    wait_until(lambda: words in host.fleet_status().get("refusal", ""), f"a refusal with {words!r}")
 
 
 def test_a_tampered_change_is_refused_and_reported(make_fleet):
@@ -275,7 +275,7 @@ def test_a_lost_etcd_is_rebuilt_from_the_controller_that_has_most(make_fleet, et
     c1.add_user("alice")
     etcd.clear(fleet.prefix)
     wait_until(lambda: "reports/c1" in fleet.read("reports/")
-               and "holds no fleet" in c1.standing().get("problem", ""), "a heartbeat")
+               and "holds no fleet" in c1.fleet_status().get("problem", ""), "a heartbeat")
 
     assert "has changes after" in c2.boot().ctl("fleet", "repair", status=3).stderr
     c1.ctl("fleet", "repair")

@@ -49,7 +49,7 @@ def test_an_etcd_that_cannot_be_trusted_or_reached_leaves_the_host_alone(etcd):
                                     ({"endpoints": f"http://127.0.0.1:{free_port()}"}, "connect")]:
             host = fleet.outsider("c1", **settings)
             assert complaint in host.ctl("fleet", "create", status=4).stderr
-            assert host.standing() == {"role": "standalone"}
+            assert host.fleet_status() == {"role": "standalone"}
             host.init()
         assert fleet.read() == {}
 
@@ -162,7 +162,7 @@ def test_a_removed_host_refuses_all_users_and_learns_nothing_more(fleet):
     fleet.converge()
     assert "later" in m2.users()
 
-    wait_until(lambda: m1.standing()["role"] == "removed", "the news")
+    wait_until(lambda: m1.fleet_status()["role"] == "removed", "the news")
     m1.restart()
     assert "later" not in m1.users() and not m1.check(ADMIN, "login:sshd")["allow"]
     assert not [path for path in fleet.read() if path.endswith("/m1")]
@@ -188,7 +188,7 @@ def test_a_host_that_never_hears_of_its_removal_does_not_report_again(fleet, rep
     fleet.write({f"mail/m1/{number}.reply": b"late" for number in range(40)})
     m1.boot()
     wait_until(lambda: not fleet.read("mail/m1/"), "three heartbeats")
-    assert m1.standing()["role"] == "member"
+    assert m1.fleet_status()["role"] == "member"
     assert ("reports/m1" in fleet.read("reports/")) == replaced
     assert not [host for host in c1.ctl_json("fleet", "status")["hosts"]
                 if "not signed" in host.get("problem", "")]
@@ -245,7 +245,7 @@ def test_the_founder_can_hand_over_while_a_member_is_away(fleet):
 
     m1.boot()
     fleet.converge()
-    assert "later" in m1.users() and m1.standing()["controllers"] == ["c2"]
+    assert "later" in m1.users() and m1.fleet_status()["controllers"] == ["c2"]
 
 
 def test_the_last_host_to_leave_empties_etcd(fleet):
@@ -263,7 +263,7 @@ def test_leaving_a_fleet_that_is_out_of_reach_takes_force(fleet):
     m1.add_user("alice")
 
 
-def test_doctor_and_metrics_show_the_standing(fleet):
+def test_doctor_and_metrics_show_the_fleet_status(fleet):
     c1 = fleet.hosts[0]
 
     def findings():

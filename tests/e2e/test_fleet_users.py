@@ -92,7 +92,8 @@ def test_a_request_is_unreadable_in_etcd_and_cannot_be_replayed(fleet, member, n
 
     fleet.write({path: request})
     controller = next(host for host in fleet.hosts if f"/{host.host_name}/" in path)
-    wait_until(lambda: "it is a replay" in controller.standing().get("refusal", ""), "the refusal")
+    wait_until(lambda: "it is a replay" in controller.fleet_status().get("refusal", ""),
+               "the refusal")
     assert sign_in(controller, name).status == 200
 
 

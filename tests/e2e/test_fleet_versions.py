@@ -164,7 +164,8 @@ def test_an_old_host_cannot_join_while_the_fleet_holds_newer_records(fleet):
 
     refusal = old.join(ticket, status=3).stderr
     assert "written by a newer version" in refusal and "Upgrade elder" in refusal
-    assert old.standing() == {"role": "standalone"} and listed(c1, "elder")["state"] == "invited"
+    assert old.fleet_status() == {"role": "standalone"}
+    assert listed(c1, "elder")["state"] == "invited"
     assert fleet.add("modern").users()[ADMIN]["protected"]
 
     # The snapshot in etcd still has the flag.
@@ -247,8 +248,8 @@ def test_a_host_says_that_a_newer_version_has_stopped_it(fleet, kind, preamble, 
     revision = c1.revision
     later.publish(kind, preamble, items)
 
-    wait_until(lambda: c1.standing()["needs_upgrade"], "the host to stop")
-    assert c1.revision == revision and "refusal" not in c1.standing()
+    wait_until(lambda: c1.fleet_status()["needs_upgrade"], "the host to stop")
+    assert c1.revision == revision and "refusal" not in c1.fleet_status()
     assert "tampered" not in c1.warnings() and "cut off" not in c1.warnings()
     for text in (c1.log, c1.ctl("status", status=None).stdout, c1.ctl("fleet", "status").stdout,
                  c1.ctl("doctor", status=None).stdout, c1.ctl("user", "add", "x", status=4).stderr):

@@ -23,7 +23,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static const uint8_t fleet[FLEET_ID_SIZE] = {1};
     CLEANUP(buffer_free) struct buffer text = {0}, content = {0};
-    struct membership ticket;
+    struct replica ticket;
     struct envelope envelope;
     struct error error;
 

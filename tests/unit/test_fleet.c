@@ -15,13 +15,13 @@
 #include "common/file.h"
 #include "common/text.h"
 
-static struct membership controller, member;
+static struct replica controller, member;
 
 static int make_fleet(void **state)
 {
     (void)state;
     symbols_setup();
-    controller = (struct membership){.joined = true, .name = "c1", .revision = 7};
+    controller = (struct replica){.joined = true, .name = "c1", .revision = 7};
     random_bytes(controller.fleet, sizeof(controller.fleet));
     random_bytes(&controller.key, sizeof(controller.key));
     random_bytes(controller.digest, sizeof(controller.digest));
@@ -36,11 +36,11 @@ static int make_fleet(void **state)
 }
 
 /* The change that `author` would make next, with `signer` as the only controller from then on. */
-static struct buffer seal_change(const struct membership *author, const struct membership *signer)
+static struct buffer seal_change(const struct replica *author, const struct replica *signer)
 {
     struct controllers after = {1, {{"next", signer->identity.public, 0}}};
     json_auto_t *preamble = json_pack("{so}", "controllers", controllers_to_json(&after));
-    struct envelope envelope = membership_envelope(author, ENVELOPE_CHANGE);
+    struct envelope envelope = replica_envelope(author, ENVELOPE_CHANGE);
     CLEANUP(buffer_free) struct buffer content = {0};
     struct buffer value = {0};
 
@@ -67,7 +67,7 @@ static void assert_refused(struct buffer value)
     assert_int_equal(offer(&batch, value), -EBADMSG);
     assert_int_equal(batch.steps.count, 0);
     assert_int_equal(batch.self.revision, member.revision);
-    assert_false(membership_controls(&batch.self));
+    assert_false(replica_is_controller(&batch.self));
 }
 
 static void test_a_controllers_change_is_taken_once(void **state)
@@ -105,7 +105,7 @@ static void test_a_member_has_the_key_but_cannot_make_a_change(void **state)
 
 static void test_a_change_of_another_history_or_fleet_is_refused(void **state)
 {
-    struct membership forked = controller, foreign = controller;
+    struct replica forked = controller, foreign = controller;
 
     (void)state;
     forked.digest[0] ^= 1;
@@ -123,7 +123,7 @@ static void test_a_former_controller_is_not_believed(void **state)
 
     (void)state;
     assert_int_equal(offer(&batch, handover), 0);
-    struct membership former = batch.self;
+    struct replica former = batch.self;
     former.identity = controller.identity;
     CLEANUP(buffer_free) struct buffer late = seal_change(&former, &controller);
     CLEANUP(buffer_free) struct buffer rightful = seal_change(&batch.self, &member);
@@ -133,7 +133,7 @@ static void test_a_former_controller_is_not_believed(void **state)
 
 static void test_a_request_opens_for_its_controller_alone(void **state)
 {
-    struct envelope envelope = membership_envelope(&member, ENVELOPE_REQUEST);
+    struct envelope envelope = replica_envelope(&member, ENVELOPE_REQUEST);
     CLEANUP(buffer_free) struct buffer content = {0};
     struct secret_key shared, key;
     struct error error;
@@ -159,7 +159,7 @@ static void test_a_request_opens_for_its_controller_alone(void **state)
 static void test_a_ticket_has_no_fleet_key_and_shows_any_typo(void **state)
 {
     CLEANUP(freep) char *text = ticket_format(&member);
-    struct membership parsed;
+    struct replica parsed;
     struct error error;
 
     (void)state;

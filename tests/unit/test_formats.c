@@ -107,7 +107,7 @@ static void item_free(struct etcd_item *item)
 }
 
 /* Today's code must also write the same bytes. A NULL key is for what is not encrypted. */
-static struct envelope open_frozen(const struct membership *c1, const char *start,
+static struct envelope open_frozen(const struct replica *c1, const char *start,
                                    const struct secret_key *key, struct buffer *ret)
 {
     CLEANUP(item_free) struct etcd_item item = frozen(start);
@@ -123,8 +123,8 @@ static struct envelope open_frozen(const struct membership *c1, const char *star
     assert_memory_equal(again.data, item.value.data, again.size);
 
     if (!envelope_is_inline(&envelope)) {
-        CLEANUP(item_free) struct etcd_item part = frozen(path_of_parts(&envelope).text);
-        buffer_append(ret, part.value.data, part.value.size);
+        CLEANUP(item_free) struct etcd_item chunk = frozen(path_of_chunks(&envelope).text);
+        buffer_append(ret, chunk.value.data, chunk.value.size);
     }
     if (envelope.type == ENVELOPE_GRANT || envelope.type == ENVELOPE_REQUEST) {
         assert_int_equal(envelope_key_for(&envelope, &c1->identity, &shared, &error), 0);
@@ -135,11 +135,11 @@ static struct envelope open_frozen(const struct membership *c1, const char *star
 }
 
 /* c1 at revision 1, from its secret alone. */
-static struct membership founder(void)
+static struct replica creator(void)
 {
     json_auto_t *hex = json_pack("{ss}", "secret", frozen_secret);
     CLEANUP(buffer_free) struct buffer key = {0};
-    struct membership c1;
+    struct replica c1;
     struct error error;
 
     assert_int_equal(ticket_parse(frozen_ticket, &c1, &error), 0);
@@ -162,7 +162,7 @@ static struct membership founder(void)
 
 static void the_frozen_ticket_reads_and_writes_the_same(void **state)
 {
-    struct membership invitee;
+    struct replica invitee;
     struct error error;
 
     (void)state;
@@ -180,16 +180,17 @@ static void each_frozen_envelope_opens(void **state)
     } expected[] = {
         {PATH_LOG, "{\"host\":\"c1\",\"actor\":\"root\"", ENVELOPE_CHANGE},
         {PATH_SNAPSHOT, "{\"host\":\"c1\",\"controllers\":{\"c1\":", ENVELOPE_SNAPSHOT},
-        {PATH_CHARTERS, "{\"c1\":", ENVELOPE_CHARTER},
+        {PATH_CONTROLLER_LISTS, "{\"c1\":", ENVELOPE_CONTROLLER_LIST},
         {PATH_REPORTS, "{\"version\":", ENVELOPE_REPORT},
-        {PATH_MAIL, "{\"host\":\"c2\",\"operation\":\"fleet.enrol\"", ENVELOPE_REQUEST},
+        {PATH_INBOXES, "{\"host\":\"c2\",\"operation\":\"fleet.enrol\"", ENVELOPE_REQUEST},
     };
-    struct membership c1 = founder();
+    struct replica c1 = creator();
 
     (void)state;
     for (size_t i = 0; i < ARRAY_SIZE(expected); i++) {
         CLEANUP(buffer_free) struct buffer content = {0};
-        const struct secret_key *key = expected[i].type == ENVELOPE_CHARTER ? NULL : &c1.key;
+        const struct secret_key *key =
+            expected[i].type == ENVELOPE_CONTROLLER_LIST ? NULL : &c1.key;
 
         assert_int_equal(open_frozen(&c1, expected[i].path, key, &content).type, expected[i].type);
         assert_non_null(text_after(content.data, expected[i].start));
@@ -225,7 +226,7 @@ static void replay(struct bytes payload, struct buffer *ret)
 
 static void the_frozen_changes_lead_to_the_frozen_head(void **state)
 {
-    CLEANUP(batch_free) struct batch batch = {.self = founder()};
+    CLEANUP(batch_free) struct batch batch = {.self = creator()};
     CLEANUP(item_free) struct etcd_item head = frozen(PATH_HEAD);
     CLEANUP(buffer_free) struct buffer story = {0};
     struct error error;

@@ -150,7 +150,7 @@ static int set_stop(struct call *call, bool stop)
     bool dry_run = false;
 
     int r = call_arguments(call, REQUIRED("name", &typed), OPTIONAL("dry_run", &dry_run));
-    if (r >= 0 && !membership_is_joined())
+    if (r >= 0 && !replica_is_joined())
         r = error_set_reason(&call->error, -EBUSY, "no_fleet",
                              "this host is in no fleet, so every change is local; leave out "
                              "--local");
@@ -160,7 +160,7 @@ static int set_stop(struct call *call, bool stop)
         return r;
 
     const struct user *user = found;
-    r = dry_run ? 0 : overlay_set_stop(symbol_text(user->name), stop, &origin, &call->error);
+    r = dry_run ? 0 : blocked_set_stop(symbol_text(user->name), stop, &origin, &call->error);
     /* Or they would come back when the stop is lifted. */
     if (r >= 0 && stop && !dry_run)
         sessions_end_user(user, &origin);

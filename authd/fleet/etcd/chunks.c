@@ -6,24 +6,24 @@
 #include "authd/fleet/format/paths.h"
 
 /* A third of what etcd takes in a request by default. */
-#define PART_SIZE ((size_t)512 << 10)
+#define CHUNK_SIZE ((size_t)512 << 10)
 
-static struct path path_of_part(const struct envelope *envelope, size_t offset)
+static struct path path_of_chunk(const struct envelope *envelope, size_t offset)
 {
-    return path_format("%s%05zu", path_of_parts(envelope).text, offset / PART_SIZE);
+    return path_format("%s%05zu", path_of_chunks(envelope).text, offset / CHUNK_SIZE);
 }
 
-int parts_store(const struct envelope *envelope, struct bytes content, struct error *error)
+int chunks_store(const struct envelope *envelope, struct bytes content, struct error *error)
 {
     if (envelope_is_inline(envelope))
         return 0;
 
-    for (size_t offset = 0; offset < content.size; offset += PART_SIZE) {
+    for (size_t offset = 0; offset < content.size; offset += CHUNK_SIZE) {
         CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
-        struct bytes part = {(const char *)content.data + offset,
-                             MIN(PART_SIZE, content.size - offset)};
+        struct bytes chunk = {(const char *)content.data + offset,
+                              MIN(CHUNK_SIZE, content.size - offset)};
 
-        etcd_put(&txn, path_of_part(envelope, offset).text, part);
+        etcd_put(&txn, path_of_chunk(envelope, offset).text, chunk);
         int r = etcd_commit(&txn, error);
         if (r < 0)
             return r;
@@ -31,29 +31,29 @@ int parts_store(const struct envelope *envelope, struct bytes content, struct er
     return 0;
 }
 
-int parts_fetch(const struct envelope *envelope, struct buffer *content, struct error *error)
+int chunks_fetch(const struct envelope *envelope, struct buffer *content, struct error *error)
 {
     while (content->size < envelope->size) {
         CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
-        struct path path = path_of_part(envelope, content->size);
+        struct path path = path_of_chunk(envelope, content->size);
 
         etcd_get(&txn, path.text);
         int r = etcd_commit(&txn, error);
         if (r < 0)
             return r;
 
-        const struct etcd_item *part = etcd_items_find(&txn.found, path.text);
-        if (!part)
+        const struct etcd_item *chunk = etcd_items_find(&txn.found, path.text);
+        if (!chunk)
             return error_set(error, -ENODATA, "its part %s is missing", path.text);
-        if (part->value.size != MIN(PART_SIZE, envelope->size - content->size))
+        if (chunk->value.size != MIN(CHUNK_SIZE, envelope->size - content->size))
             return error_set(error, -EBADMSG, "its part %s was altered", path.text);
-        buffer_append(content, part->value.data, part->value.size);
+        buffer_append(content, chunk->value.data, chunk->value.size);
     }
     return 0;
 }
 
-void parts_discard(const struct envelope *envelope)
+void chunks_discard(const struct envelope *envelope)
 {
     if (!envelope_is_inline(envelope))
-        etcd_discard_folder(path_of_parts(envelope).text);
+        etcd_discard_folder(path_of_chunks(envelope).text);
 }

@@ -12,7 +12,7 @@
 
 #define FLEET_ID_SIZE 16
 #define ENVELOPE_HEADER_SIZE 300
-/* Larger content is stored apart from its header, in parts. */
+/* Larger content is stored apart from its header, in chunks. */
 #define ENVELOPE_INLINE_MAX (64 << 10)
 /* The reason with which envelope_read() refuses a sound value of another fleet. */
 #define ENVELOPE_FOREIGN "other_fleet"
@@ -20,7 +20,7 @@
 enum envelope_type {
     ENVELOPE_CHANGE = 1,
     ENVELOPE_SNAPSHOT = 2,
-    ENVELOPE_CHARTER = 3,
+    ENVELOPE_CONTROLLER_LIST = 3,
     ENVELOPE_GRANT = 4,
     ENVELOPE_REPORT = 5,
     ENVELOPE_REQUEST = 6,

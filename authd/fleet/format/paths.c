@@ -43,9 +43,9 @@ static struct path tagged_folder(const char *folder, uint64_t revision, const ui
     return path_format("%s/%s/", path_numbered(folder, revision).text, digits);
 }
 
-struct path path_of_parts(const struct envelope *envelope)
+struct path path_of_chunks(const struct envelope *envelope)
 {
-    return tagged_folder(PATH_PARTS, envelope->revision, envelope->salt);
+    return tagged_folder(PATH_CHUNKS, envelope->revision, envelope->salt);
 }
 
 struct path path_of_grants(const struct key_id *id)
@@ -58,7 +58,7 @@ struct path path_of_report(const char *host)
     return path_format(PATH_REPORTS "%s", host);
 }
 
-struct path path_of_mailbox(const char *host)
+struct path path_of_inbox(const char *host)
 {
-    return path_format(PATH_MAIL "%s/", host);
+    return path_format(PATH_INBOXES "%s/", host);
 }

@@ -1,14 +1,14 @@
 /*
- * What a fleet keeps in etcd, below [fleet] prefix. All but the head are envelopes or their parts.
+ * What a fleet keeps in etcd, below [fleet] prefix. All but the head are envelopes or their chunks.
  *
  *   log/REVISION             a change
  *   log/head                 the last change's revision and digest, which a controller swaps
  *   snapshot                 every record as of some revision
- *   parts/REVISION/SALT/N    content too large to be inline, stored before its header
- *   charters/REVISION        who the controllers are from then on; never trimmed
+ *   parts/REVISION/SALT/N    a chunk of content too large to be inline, stored before its header
+ *   charters/REVISION        a controller list: who they are from then on; never trimmed
  *   grants/REVISION/ID/HOST  a fleet key, for one host
  *   reports/HOST             how far a host has got
- *   mail/HOST/ID             a request to that host, or a reply to it
+ *   mail/HOST/ID             that host's inbox: a request to it, or a reply
  */
 #pragma once
 
@@ -17,11 +17,11 @@
 #define PATH_LOG "log/"
 #define PATH_HEAD "log/head"
 #define PATH_SNAPSHOT "snapshot"
-#define PATH_PARTS "parts/"
-#define PATH_CHARTERS "charters/"
+#define PATH_CHUNKS "parts/"
+#define PATH_CONTROLLER_LISTS "charters/"
 #define PATH_GRANTS "grants/"
 #define PATH_REPORTS "reports/"
-#define PATH_MAIL "mail/"
+#define PATH_INBOXES "mail/"
 
 struct path {
     char text[256];
@@ -32,7 +32,7 @@ struct path path_format(const char *format, ...) PRINTF_LIKE(1, 2);
 struct path path_numbered(const char *folder, uint64_t revision);
 /* The revision in such a path, or 0. */
 uint64_t path_revision(const char *path, const char *folder);
-struct path path_of_parts(const struct envelope *envelope);
+struct path path_of_chunks(const struct envelope *envelope);
 struct path path_of_grants(const struct key_id *id);
 struct path path_of_report(const char *host);
-struct path path_of_mailbox(const char *host);
+struct path path_of_inbox(const char *host);

@@ -32,14 +32,14 @@ static int edit_invitation(struct write *write, void *context, struct error *err
     const struct invitation *invitation = admission->invitation;
     struct fleet_host present;
 
-    if (roster_find(write_model(write), invitation->name, &present) && present.joined)
+    if (fleet_host_find(write_model(write), invitation->name, &present) && present.joined)
         return error_set(error, -EEXIST,
                          "%s is in the fleet already; to replace it, first run 'rbacctl fleet "
                          "remove %s'",
                          present.name, present.name);
-    roster_put(write, &admission->host);
-    return roster_declare_resource(write, invitation->name, invitation->tenant, invitation->parents,
-                                   error);
+    fleet_host_put(write, &admission->host);
+    return fleet_host_declare_resource(write, invitation->name, invitation->tenant,
+                                       invitation->parents, error);
 }
 
 int fleet_invite(const struct invitation *invitation, const struct audit_origin *origin,
@@ -62,14 +62,14 @@ int fleet_invite(const struct invitation *invitation, const struct audit_origin 
         .invitation = invitation,
     };
     text_copy(admission.host.name, FLEET_NAME_SIZE, invitation->name);
-    r = fleet_write_roster(
+    r = fleet_write_hosts(
         &(struct write_request){
             .edit = edit_invitation, .context = &admission, .root = true, .origin = *origin},
         error);
     if (r < 0)
         return r;
 
-    CLEANUP(membership_wipe) struct membership invitee = membership_get();
+    CLEANUP(replica_wipe) struct replica invitee = replica_get();
     invitee.identity = ticket;
     text_copy(invitee.name, FLEET_NAME_SIZE, invitation->name);
     *ret_ticket = ticket_format(&invitee);
@@ -83,7 +83,7 @@ static int edit_enrolment(struct write *write, void *context, struct error *erro
     const struct fleet_host *applicant = application->host;
     struct fleet_host host;
 
-    if (!roster_find(write_model(write), applicant->name, &host) ||
+    if (!fleet_host_find(write_model(write), applicant->name, &host) ||
         !public_key_equal(&host.ticket, &applicant->ticket))
         return error_set_reason(error, -EACCES, "bad_ticket", "the ticket was withdrawn");
     if (host.joined && !public_key_equal(&host.key, &applicant->key))
@@ -100,7 +100,7 @@ static int edit_enrolment(struct write *write, void *context, struct error *erro
         return r;
     host.joined = true;
     host.key = applicant->key;
-    roster_put(write, &host);
+    fleet_host_put(write, &host);
     return 0;
 }
 
@@ -131,7 +131,7 @@ int enrolment_accept(const char *name, const struct public_key *ticket, const js
         return error_set_reason(error, -EACCES, "bad_ticket",
                                 "the request does not prove that the key is the sender's");
 
-    int r = fleet_write_roster(
+    int r = fleet_write_hosts(
         &(struct write_request){.edit = edit_enrolment,
                                 .context = &application,
                                 .flags = WRITE_AUTHORIZED,
@@ -148,9 +148,9 @@ int enrolment_accept(const char *name, const struct public_key *ticket, const js
     if (r < 0)
         return r;
 
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(model_releasep) const struct model *model = model_acquire();
-    if (!roster_find(model, name, &applicant))
+    if (!fleet_host_find(model, name, &applicant))
         return error_set_reason(error, -EACCES, "bad_ticket", "the ticket was withdrawn");
     *ret_result = json_pack("{sIso}", "revision", (json_int_t)self.revision, "controllers",
                             controllers_to_json(&self.controllers));
@@ -158,7 +158,7 @@ int enrolment_accept(const char *name, const struct public_key *ticket, const js
     return 0;
 }
 
-static int check_applicant(const struct membership *ticket, bool replace, struct error *error)
+static int check_applicant(const struct replica *ticket, bool replace, struct error *error)
 {
     CLEANUP(model_releasep) const struct model *model = model_acquire();
     size_t users = model_count(model, KIND_USER), services = model_count(model, KIND_SERVICE);
@@ -177,9 +177,9 @@ static int check_applicant(const struct membership *ticket, bool replace, struct
 }
 
 /* Readies the batch to start from the snapshot. */
-static int enrol(const struct membership *ticket, struct batch *batch, struct error *error)
+static int enrol(const struct replica *ticket, struct batch *batch, struct error *error)
 {
-    struct membership *self = &batch->self;
+    struct replica *self = &batch->self;
     json_auto_t *arguments = json_pack("{si}", "format", STORE_FORMAT), *result = NULL;
     uint8_t digest[SHA256_SIZE], proof[SIGNATURE_SIZE];
     uint64_t revision;
@@ -188,7 +188,7 @@ static int enrol(const struct membership *ticket, struct batch *batch, struct er
     crypto_sign(&self->identity, digest, proof);
     json_set_hex(arguments, "key", &self->identity.public, sizeof(self->identity.public));
     json_set_hex(arguments, "proof", proof, sizeof(proof));
-    int r = mail_ask(ticket, OPERATION_ENROL, arguments, &result, &revision, error);
+    int r = request_send(ticket, OPERATION_ENROL, arguments, &result, &revision, error);
     if (r < 0)
         return r;
     if (!json_get_hex(result, "key", &self->key, sizeof(self->key)) ||
@@ -200,10 +200,9 @@ static int enrol(const struct membership *ticket, struct batch *batch, struct er
 }
 
 /* The host's key is stored before anyone hears of it, so that a second try has the same one. */
-static int begin_membership(const struct membership *ticket, struct membership *ret,
-                            struct error *error)
+static int begin_replica(const struct replica *ticket, struct replica *ret, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership earlier = membership_get();
+    CLEANUP(replica_wipe) struct replica earlier = replica_get();
 
     if (memcmp(earlier.fleet, ticket->fleet, FLEET_ID_SIZE) == 0)
         ret->identity = earlier.identity;
@@ -211,16 +210,16 @@ static int begin_membership(const struct membership *ticket, struct membership *
         identity_generate(&ret->identity);
     memcpy(ret->fleet, ticket->fleet, FLEET_ID_SIZE);
     text_copy(ret->name, FLEET_NAME_SIZE, ticket->name);
-    return membership_replace(ret, NULL, NULL, NULL, error);
+    return replica_replace(ret, NULL, NULL, NULL, error);
 }
 
-static int join(const struct membership *ticket, bool replace, struct error *error)
+static int join(const struct replica *ticket, bool replace, struct error *error)
 {
     CLEANUP(batch_free) struct batch batch = {0};
 
     int r = check_applicant(ticket, replace, error);
     if (r >= 0)
-        r = begin_membership(ticket, &batch.self, error);
+        r = begin_replica(ticket, &batch.self, error);
     /* That write came after any that was under way, and one of those may have added a user. */
     if (r >= 0)
         r = check_applicant(ticket, replace, error);
@@ -239,16 +238,16 @@ static int join(const struct membership *ticket, bool replace, struct error *err
         return -EHOSTDOWN;
     }
 
-    overlay_enable(true);
+    blocked_enable(true);
     r = batch_apply(&batch, error);
-    overlay_enable(r >= 0);
+    blocked_enable(r >= 0);
     return r;
 }
 
 int fleet_join(const char *text, bool replace, const struct audit_origin *origin,
                struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership ticket = {0};
+    CLEANUP(replica_wipe) struct replica ticket = {0};
     CLEANUP(chain_unlock) int held = chain_lock(error);
     struct error ignored;
 
@@ -266,7 +265,7 @@ int fleet_join(const char *text, bool replace, const struct audit_origin *origin
 
     audit_record(&(struct audit_event){.origin = *origin, .target = daemon_settings.host_resource});
     health_reset();
-    overlay_refresh(&ignored);
+    blocked_refresh(&ignored);
     report_start(&ignored);
     return 0;
 }

@@ -18,25 +18,25 @@
 
 int fleet_require_standalone(struct error *error)
 {
-    if (membership_is_joined())
+    if (replica_is_joined())
         return error_set_reason(error, -EEXIST, "in_a_fleet",
                                 "this host is in a fleet already; see 'rbacctl fleet status', or "
                                 "first run 'rbacctl fleet leave'");
     return 0;
 }
 
-static int edit_founding(struct write *write, void *founder, struct error *error)
+static int edit_creation(struct write *write, void *creator, struct error *error)
 {
-    const struct membership *self = founder;
+    const struct replica *self = creator;
     const char *tenant = daemon_settings.host_tenant;
     struct fleet_host host = {.controller = true, .joined = true, .key = self->identity.public};
 
     text_copy(host.name, FLEET_NAME_SIZE, self->name);
-    roster_clear(write);
-    roster_put(write, &host);
+    host_list_clear(write);
+    fleet_host_put(write, &host);
     if (!model_has_tenant(write_model(write), symbol_find(KIND_TENANT, tenant)))
         return 0;
-    return roster_declare_resource(write, self->name, tenant, NULL, error);
+    return fleet_host_declare_resource(write, self->name, tenant, NULL, error);
 }
 
 static int edit_departure(struct write *write, void *context, struct error *error)
@@ -44,31 +44,31 @@ static int edit_departure(struct write *write, void *context, struct error *erro
     const struct departure *departure = context;
 
     (void)error;
-    roster_clear(write);
-    overlay_dissolve(write);
+    host_list_clear(write);
+    blocked_disable_stopped(write);
     for (enum kind kind = KIND_TENANT; kind < KIND_RECORD_END && departure->erase; kind++)
         MODEL_EACH (write_base(write), kind, struct record, record)
             write_delete(write, record->key);
     return 0;
 }
 
-static int stand_alone(struct departure departure, const struct audit_origin *origin,
-                       struct error *error)
+static int become_standalone(struct departure departure, const struct audit_origin *origin,
+                             struct error *error)
 {
-    int r = membership_replace(&(struct membership){0}, edit_departure, &departure, origin, error);
+    int r = replica_replace(&(struct replica){0}, edit_departure, &departure, origin, error);
     if (r < 0)
         return r;
 
     health_reset();
-    overlay_enable(false);
-    return overlay_refresh(error);
+    blocked_enable(false);
+    return blocked_refresh(error);
 }
 
 /* Publishes the model as of `revision`, which no host has seen yet. */
 static int republish(uint64_t revision, const struct etcd_item *head,
                      const struct audit_origin *origin, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(model_releasep) const struct model *model = model_acquire();
     struct error ignored;
 
@@ -77,9 +77,9 @@ static int republish(uint64_t revision, const struct etcd_item *head,
     /* This state stands in for every earlier change, also for those that it discards. */
     for (size_t i = 0; i < self.controllers.count; i++)
         self.controllers.items[i].latest = revision;
-    int r = snapshot_found_chain(&self, model, head, error);
+    int r = snapshot_start_chain(&self, model, head, error);
     if (r >= 0)
-        r = membership_replace(&self, NULL, NULL, origin, error);
+        r = replica_replace(&self, NULL, NULL, origin, error);
     if (r < 0)
         return r;
     health_reset();
@@ -87,7 +87,7 @@ static int republish(uint64_t revision, const struct etcd_item *head,
     return 0;
 }
 
-static int check_ground(struct error *error)
+static int check_can_create(struct error *error)
 {
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
     const char *complaint = check_fleet_name(daemon_settings.host_name);
@@ -107,13 +107,13 @@ static int check_ground(struct error *error)
 
 int fleet_create(const struct audit_origin *origin, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = {.joined = true, .controllers.count = 1};
+    CLEANUP(replica_wipe) struct replica self = {.joined = true, .controllers.count = 1};
     CLEANUP(chain_unlock) int held = chain_lock(error);
     struct error ignored;
 
     int r = held < 0 ? held : fleet_require_standalone(error);
     if (r >= 0)
-        r = check_ground(error);
+        r = check_can_create(error);
     if (r < 0)
         return r;
 
@@ -127,12 +127,12 @@ int fleet_create(const struct audit_origin *origin, struct error *error)
 
     /* The keys are stored first: after a crash, `fleet repair` finishes the job. */
     fleet_suspend_writes(true);
-    r = membership_replace(&self, edit_founding, &self, NULL, error);
+    r = replica_replace(&self, edit_creation, &self, NULL, error);
     fleet_suspend_writes(false);
     if (r < 0)
         return r;
-    overlay_enable(true);
-    overlay_refresh(&ignored);
+    blocked_enable(true);
+    blocked_refresh(&ignored);
     health_reset();
 
     r = republish(1, NULL, origin, error);
@@ -140,21 +140,21 @@ int fleet_create(const struct audit_origin *origin, struct error *error)
         error_prefix(error,
                      "the fleet is unfinished; run 'rbacctl fleet repair' once etcd is back: ");
     else if (r < 0)
-        stand_alone((struct departure){0}, NULL, &ignored);
+        become_standalone((struct departure){0}, NULL, &ignored);
     return r;
 }
 
 static int edit_removal(struct write *write, void *name, struct error *error)
 {
-    CLEANUP(vector_free) struct roster roster = roster_list(write_model(write));
+    CLEANUP(vector_free) struct host_list hosts = host_list_read(write_model(write));
     struct suggestion suggestion = {.typed = name};
 
-    for (size_t i = 0; i < roster.count; i++) {
-        if (text_equal(roster.items[i].name, name)) {
-            roster_delete(write, name);
+    for (size_t i = 0; i < hosts.count; i++) {
+        if (text_equal(hosts.items[i].name, name)) {
+            fleet_host_delete(write, name);
             return 0;
         }
-        suggestion_offer(&suggestion, roster.items[i].name);
+        suggestion_offer(&suggestion, hosts.items[i].name);
     }
     error_format(error, NULL, "the fleet has no host named '%.200s'", (const char *)name);
     suggestion_append(&suggestion, error);
@@ -169,44 +169,44 @@ static struct write_request removal(const char *name, const struct audit_origin 
 
 int fleet_remove(const char *name, const struct audit_origin *origin, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     struct write_request request = removal(name, origin);
 
     int r = fleet_require_controller(error);
     if (r >= 0 && text_equal(name, self.name))
         return error_set(error, -EINVAL, "%s is this host; use 'rbacctl fleet leave'", name);
     if (r >= 0)
-        r = fleet_write_roster(&request, error);
+        r = fleet_write_hosts(&request, error);
     if (r >= 0)
-        etcd_discard_folder(path_of_mailbox(name).text);
+        etcd_discard_folder(path_of_inbox(name).text);
     return r;
 }
 
-int fleet_release(const char *name, struct error *error)
+int fleet_accept_leave(const char *name, struct error *error)
 {
     CLEANUP(freep) char *actor = xasprintf("host/%s", name);
     struct write_request request =
         removal(name, &(struct audit_origin){.actor = actor, .uid = -1, .action = OPERATION_LEAVE});
 
-    return fleet_write_roster(&request, error);
+    return fleet_write_hosts(&request, error);
 }
 
 static bool is_alone(void)
 {
     CLEANUP(model_releasep) const struct model *model = model_acquire();
-    CLEANUP(vector_free) struct roster roster = roster_list(model);
+    CLEANUP(vector_free) struct host_list hosts = host_list_read(model);
     size_t joined = 0;
 
-    for (size_t i = 0; i < roster.count; i++)
-        joined += roster.items[i].joined;
+    for (size_t i = 0; i < hosts.count; i++)
+        joined += hosts.items[i].joined;
     return joined == 1;
 }
 
-static int dissolve(const struct membership *self, struct error *error)
+static int delete_fleet(const struct replica *self, struct error *error)
 {
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
-    static const char *const folders[] = {PATH_LOG,    PATH_PARTS,   PATH_CHARTERS,
-                                          PATH_GRANTS, PATH_REPORTS, PATH_MAIL};
+    static const char *const folders[] = {PATH_LOG,    PATH_CHUNKS,  PATH_CONTROLLER_LISTS,
+                                          PATH_GRANTS, PATH_REPORTS, PATH_INBOXES};
 
     etcd_if_value(&txn, PATH_HEAD, bytes_of_text(chain_head(self).text));
     etcd_delete(&txn, PATH_SNAPSHOT);
@@ -221,20 +221,20 @@ static int dissolve(const struct membership *self, struct error *error)
     return r;
 }
 
-static int take_leave(const struct audit_origin *origin, struct error *error)
+static int announce_leaving(const struct audit_origin *origin, struct error *error)
 {
     uint64_t revision;
 
     if (chain_catch_up(NULL, error) < 0)
         return -EHOSTDOWN;
 
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     struct write_request request = removal(self.name, origin);
     if (self.removed)
         return 0;
-    if (!membership_controls(&self))
-        return mail_ask(&self, OPERATION_LEAVE, NULL, NULL, &revision, error);
-    return is_alone() ? dissolve(&self, error) : fleet_write_roster_locked(&request, error);
+    if (!replica_is_controller(&self))
+        return request_send(&self, OPERATION_LEAVE, NULL, NULL, &revision, error);
+    return is_alone() ? delete_fleet(&self, error) : fleet_write_hosts_locked(&request, error);
 }
 
 int fleet_leave(struct departure departure, const struct audit_origin *origin, struct error *error)
@@ -243,37 +243,37 @@ int fleet_leave(struct departure departure, const struct audit_origin *origin, s
 
     if (held < 0)
         return held;
-    if (!membership_is_joined())
+    if (!replica_is_joined())
         return error_set_reason(error, -EBUSY, "no_fleet", "this host is in no fleet");
 
-    int told = take_leave(origin, error);
+    int told = announce_leaving(origin, error);
     if (told < 0 && !departure.force) {
         error_prefix(error, "cannot leave in good order (--force leaves anyway): ");
         return told;
     }
-    int r = stand_alone(departure, origin, error);
+    int r = become_standalone(departure, origin, error);
     return r < 0 ? r : told >= 0;
 }
 
 /* Refuses if there is a sign of changes that this host lacks. Raises `newest` to them. */
 static int check_nobody_ahead(const struct etcd_items *found, uint64_t *newest, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(model_releasep) const struct model *model = model_acquire();
-    CLEANUP(vector_free) struct roster roster = roster_list(model);
+    CLEANUP(vector_free) struct host_list hosts = host_list_read(model);
     CLEANUP(etcd_items_free) struct etcd_items reports = {0};
     const char *ahead = NULL;
 
     int r = etcd_read_folder(PATH_REPORTS, NULL, &reports, error);
     if (r < 0)
         return r;
-    for (size_t i = 0; i < roster.count; i++) {
-        json_auto_t *report = report_read(&self, &roster.items[i], &reports);
+    for (size_t i = 0; i < hosts.count; i++) {
+        json_auto_t *report = report_read(&self, &hosts.items[i], &reports);
         uint64_t revision = (uint64_t)json_number(report, "revision");
         /* A member could claim any number, and so use up all that there are. */
         if (revision > *newest && revision - self.revision < UINT32_MAX) {
             *newest = revision;
-            ahead = roster.items[i].name;
+            ahead = hosts.items[i].name;
         }
     }
     if (!ahead && chain_claimed_revision(found) <= self.revision)
@@ -287,7 +287,7 @@ static int check_nobody_ahead(const struct etcd_items *found, uint64_t *newest, 
 
 static int check_same_fleet(const struct etcd_items *found, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(buffer_free) struct buffer content = {0};
     const struct etcd_item *snapshot = etcd_items_find(found, PATH_SNAPSHOT);
     struct envelope envelope;
@@ -326,7 +326,7 @@ int fleet_repair(bool force, const struct audit_origin *origin, struct error *er
     if (r < 0)
         return r;
 
-    uint64_t newest = membership_revision();
+    uint64_t newest = replica_revision();
     r = check_nobody_ahead(&look.found, &newest, error);
     if (r >= 0)
         r = check_same_fleet(&look.found, error);

@@ -13,7 +13,7 @@ struct departure {
 int fleet_create(const struct audit_origin *origin, struct error *error);
 int fleet_remove(const char *name, const struct audit_origin *origin, struct error *error);
 /* On a controller, for a host that asks to leave. */
-int fleet_release(const char *name, struct error *error);
+int fleet_accept_leave(const char *name, struct error *error);
 /* 1 if the fleet knows, 0 if it still lists this host. */
 int fleet_leave(struct departure departure, const struct audit_origin *origin, struct error *error);
 /* Publishes this controller's state anew. Without `force`, not if a host is ahead or too old. */

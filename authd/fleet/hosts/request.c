@@ -19,8 +19,8 @@
 #define MOST_REASONS 128
 #define UNCLAIMED 1
 
-struct letter {
-    LIST_ENTRY(letter) link;
+struct pending_request {
+    LIST_ENTRY(pending_request) link;
     struct path request_path, reply_path;
     struct secret_key key;
     struct buffer request;
@@ -29,40 +29,39 @@ struct letter {
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static LIST_HEAD(, letter) waiting = LIST_HEAD_INITIALIZER(waiting);
+static LIST_HEAD(, pending_request) waiting = LIST_HEAD_INITIALIZER(waiting);
 
-bool mail_take_reply(const struct etcd_item *item)
+bool request_take_reply(const struct etcd_item *item)
 {
-    struct letter *letter;
+    struct pending_request *pending;
 
     pthread_mutex_lock(&lock);
-    for (letter = LIST_FIRST(&waiting); letter; letter = LIST_NEXT(letter, link))
-        if (text_equal(letter->reply_path.text, item->path))
+    for (pending = LIST_FIRST(&waiting); pending; pending = LIST_NEXT(pending, link))
+        if (text_equal(pending->reply_path.text, item->path))
             break;
-    if (letter && !letter->reply.data) {
-        buffer_append(&letter->reply, buffer_bytes(&item->value).data, item->value.size);
-        wakeup_signal(&letter->wakeup);
+    if (pending && !pending->reply.data) {
+        buffer_append(&pending->reply, buffer_bytes(&item->value).data, item->value.size);
+        wakeup_signal(&pending->wakeup);
     }
     pthread_mutex_unlock(&lock);
-    return letter != NULL;
+    return pending != NULL;
 }
 
-static void letter_close(struct letter *letter)
+static void pending_close(struct pending_request *pending)
 {
     pthread_mutex_lock(&lock);
-    LIST_REMOVE(letter, link);
+    LIST_REMOVE(pending, link);
     pthread_mutex_unlock(&lock);
-    secret_key_wipe(&letter->key);
-    buffer_free(&letter->request);
-    buffer_free(&letter->reply);
+    secret_key_wipe(&pending->key);
+    buffer_free(&pending->request);
+    buffer_free(&pending->reply);
 }
 
-int mail_seal(const struct membership *sender, const char *path, const json_t *message,
-              const struct public_key *reader, struct secret_key *key, struct buffer *ret,
-              struct error *error)
+int message_seal(const struct replica *sender, const char *path, const json_t *message,
+                 const struct public_key *reader, struct secret_key *key, struct buffer *ret,
+                 struct error *error)
 {
-    struct envelope envelope =
-        membership_envelope(sender, reader ? ENVELOPE_REQUEST : ENVELOPE_REPLY);
+    struct envelope envelope = replica_envelope(sender, reader ? ENVELOPE_REQUEST : ENVELOPE_REPLY);
     CLEANUP(free_secretp) char *text = json_dumps(message, JSON_COMPACT);
     CLEANUP(buffer_free) struct buffer content = {0};
 
@@ -79,11 +78,11 @@ int mail_seal(const struct membership *sender, const char *path, const json_t *m
 }
 
 /* 0 once the reply is there. Looks for it too, in case the bridge's watch is down. */
-static int await_reply(struct letter *letter, struct error *error)
+static int await_reply(struct pending_request *pending, struct error *error)
 {
     int64_t start = monotonic_milliseconds();
 
-    for (int pause = FIRST_POLL_MS; !wakeup_wait(&letter->wakeup, pause);
+    for (int pause = FIRST_POLL_MS; !wakeup_wait(&pending->wakeup, pause);
          pause = MIN(2 * pause, LONGEST_POLL_MS)) {
         CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
         int64_t waited = monotonic_milliseconds() - start;
@@ -93,11 +92,11 @@ static int await_reply(struct letter *letter, struct error *error)
             return error_set_reason(error, -EHOSTDOWN, ETCD_UNCERTAIN,
                                     "a controller took the request and did not answer");
         if (withdraw) {
-            etcd_if_value(&txn, letter->request_path.text, buffer_bytes(&letter->request));
-            etcd_delete(&txn, letter->request_path.text);
+            etcd_if_value(&txn, pending->request_path.text, buffer_bytes(&pending->request));
+            etcd_delete(&txn, pending->request_path.text);
             etcd_otherwise(&txn);
         }
-        etcd_get(&txn, letter->reply_path.text);
+        etcd_get(&txn, pending->reply_path.text);
         int r = etcd_commit(&txn, error);
         if (r < 0) {
             error->reason = ETCD_UNCERTAIN;
@@ -106,27 +105,27 @@ static int await_reply(struct letter *letter, struct error *error)
         if (withdraw && r > 0)
             return UNCLAIMED;
         if (txn.found.count > 0)
-            mail_take_reply(&txn.found.items[0]);
+            request_take_reply(&txn.found.items[0]);
     }
     return 0;
 }
 
-static int open_reply(const struct membership *sender, const struct letter *letter, json_t **ret,
-                      struct error *error)
+static int open_reply(const struct replica *sender, const struct pending_request *pending,
+                      json_t **ret, struct error *error)
 {
     CLEANUP(buffer_free) struct buffer content = {0};
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
-    const char *path = letter->reply_path.text;
+    const char *path = pending->reply_path.text;
     struct envelope envelope;
     struct error ignored;
 
     etcd_delete(&txn, path);
     etcd_commit(&txn, &ignored);
 
-    int r = envelope_read(buffer_bytes(&letter->reply), path, sender->fleet, &envelope, &content,
+    int r = envelope_read(buffer_bytes(&pending->reply), path, sender->fleet, &envelope, &content,
                           error);
     if (r >= 0)
-        r = envelope_open(&envelope, path, &letter->key, &content, error);
+        r = envelope_open(&envelope, path, &pending->key, &content, error);
     if (r >= 0 && !(*ret = json_loadb(content.data, content.size, 0, NULL)))
         r = error_set(error, -EBADMSG, "it is not a reply");
     if (r < 0)
@@ -134,7 +133,7 @@ static int open_reply(const struct membership *sender, const struct letter *lett
     return r < 0 ? -EHOSTDOWN : 0;
 }
 
-static int ask_one(const struct membership *sender, const struct controller *controller,
+static int ask_one(const struct replica *sender, const struct controller *controller,
                    const json_t *message, json_t **ret_reply, struct error *error)
 {
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
@@ -143,25 +142,25 @@ static int ask_one(const struct membership *sender, const struct controller *con
 
     random_bytes(bytes, sizeof(bytes));
     text_hex(bytes, sizeof(bytes), id);
-    CLEANUP(letter_close)
-    struct letter letter = {
-        .request_path = path_format(PATH_MAIL "%s/%s", controller->name, id),
-        .reply_path = path_format(PATH_MAIL "%s/%s.reply", sender->name, id),
+    CLEANUP(pending_close)
+    struct pending_request pending = {
+        .request_path = path_format(PATH_INBOXES "%s/%s", controller->name, id),
+        .reply_path = path_format(PATH_INBOXES "%s/%s.reply", sender->name, id),
         .wakeup = WAKEUP_INITIALIZER,
     };
     pthread_mutex_lock(&lock);
-    LIST_INSERT_HEAD(&waiting, &letter, link);
+    LIST_INSERT_HEAD(&waiting, &pending, link);
     pthread_mutex_unlock(&lock);
 
-    int r = mail_seal(sender, letter.request_path.text, message, &controller->key, &letter.key,
-                      &letter.request, error);
+    int r = message_seal(sender, pending.request_path.text, message, &controller->key, &pending.key,
+                         &pending.request, error);
     if (r < 0)
         return r;
-    etcd_put(&txn, letter.request_path.text, buffer_bytes(&letter.request));
+    etcd_put(&txn, pending.request_path.text, buffer_bytes(&pending.request));
     r = etcd_commit(&txn, error);
     if (r >= 0)
-        r = await_reply(&letter, error);
-    return r == 0 ? open_reply(sender, &letter, ret_reply, error) : r;
+        r = await_reply(&pending, error);
+    return r == 0 ? open_reply(sender, &pending, ret_reply, error) : r;
 }
 
 /* An error's reason must last, and there are only so many. */
@@ -195,8 +194,8 @@ static int unpack_reply(const json_t *reply, json_t **ret_result, struct error *
     return 0;
 }
 
-int mail_ask(const struct membership *sender, const char *operation, const json_t *arguments,
-             json_t **ret_result, uint64_t *ret_revision, struct error *error)
+int request_send(const struct replica *sender, const char *operation, const json_t *arguments,
+                 json_t **ret_result, uint64_t *ret_revision, struct error *error)
 {
     static atomic_size_t last_answered;
     const struct controllers *controllers = &sender->controllers;

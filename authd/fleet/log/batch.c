@@ -26,11 +26,11 @@ void batch_free(struct batch *batch)
 {
     drop_steps(batch);
     free(batch->steps.items);
-    membership_wipe(&batch->self);
+    replica_wipe(&batch->self);
 }
 
 /* What a change does to the fleet itself is in its preamble, so it is known before the write. */
-static int follow_preamble(struct membership *self, const json_t *preamble, struct error *error)
+static int follow_preamble(struct replica *self, const json_t *preamble, struct error *error)
 {
     json_t *controllers = json_object_get(preamble, "controllers");
     const json_t *new_key = json_object_get(preamble, "key_id");
@@ -68,14 +68,14 @@ static int check_lineage(const struct controllers *known, struct controllers *of
 static int take(struct batch *batch, const char *path, const struct envelope *envelope,
                 struct buffer *content, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership after = batch->self;
+    CLEANUP(replica_wipe) struct replica after = batch->self;
     bool snapshot = envelope->type == ENVELOPE_SNAPSHOT;
     json_auto_t *preamble = NULL;
     struct bytes items;
 
     int r = grant_obtain(&after, &envelope->key_id, error);
     if (r >= 0)
-        r = parts_fetch(envelope, content, error);
+        r = chunks_fetch(envelope, content, error);
     if (r >= 0)
         r = envelope_open(envelope, path, &after.key, content, error);
     if (r >= 0)
@@ -103,7 +103,7 @@ static int take(struct batch *batch, const char *path, const struct envelope *en
 
 int batch_take_change(struct batch *batch, const struct etcd_item *item, struct error *error)
 {
-    const struct membership *self = &batch->self;
+    const struct replica *self = &batch->self;
     CLEANUP(buffer_free) struct buffer content = {0};
     struct envelope envelope;
 
@@ -122,7 +122,7 @@ int batch_take_change(struct batch *batch, const struct etcd_item *item, struct 
 
 int batch_take_snapshot(struct batch *batch, const struct etcd_item *item, struct error *error)
 {
-    const struct membership *self = &batch->self;
+    const struct replica *self = &batch->self;
     struct controllers controllers = self->controllers;
     CLEANUP(buffer_free) struct buffer content = {0};
     struct envelope envelope;
@@ -131,8 +131,8 @@ int batch_take_snapshot(struct batch *batch, const struct etcd_item *item, struc
                           error);
     if (r < 0 || envelope.revision <= self->revision)
         return r;
-    r = charters_follow(self->fleet, MAX(self->revision, batch->controllers_as_of),
-                        envelope.revision, &controllers, error);
+    r = controller_lists_follow(self->fleet, MAX(self->revision, batch->controllers_as_of),
+                                envelope.revision, &controllers, error);
     if (r < 0)
         return r;
     if (envelope.type != ENVELOPE_SNAPSHOT || !controllers_include(&controllers, &envelope.signer))
@@ -227,7 +227,7 @@ static int edit(struct write *write, void *context, struct error *error)
             return r;
         }
     }
-    membership_store(write, &batch->self);
+    replica_store(write, &batch->self);
     return 0;
 }
 
@@ -243,7 +243,7 @@ int batch_apply(struct batch *batch, struct error *error)
                            error);
     if (r < 0)
         return r;
-    membership_publish(&batch->self);
+    replica_publish(&batch->self);
     health_count_applied(batch->steps.count);
     if (batch->self.removed)
         health_note_removed();

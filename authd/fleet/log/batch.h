@@ -15,7 +15,7 @@ struct batch_step {
 };
 
 struct batch {
-    struct membership self; /* as it will be afterwards */
+    struct replica self; /* as it will be afterwards */
     /* For a joining host, which was told the controllers as of a revision that it has not got. */
     uint64_t controllers_as_of;
     VECTOR(struct batch_step) steps;
@@ -28,7 +28,7 @@ int batch_take_change(struct batch *batch, const struct etcd_item *item, struct 
 /* The same. 0 if it is not ahead, 1 if it was taken. */
 int batch_take_snapshot(struct batch *batch, const struct etcd_item *item, struct error *error);
 
-/* Writes the records and the membership together, and publishes both. Under chain_lock(). */
+/* Writes the records and the replica together, and publishes both. Under chain_lock(). */
 int batch_apply(struct batch *batch, struct error *error);
 /* Puts a payload's changes into a write. With `origin`, each is audited as coming from there. */
 int apply_items(struct write *write, struct bytes items, const struct audit_origin *origin,

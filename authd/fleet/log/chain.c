@@ -31,7 +31,7 @@ void chain_unlock(const int *held)
         pthread_mutex_unlock(&lock);
 }
 
-struct path chain_head(const struct membership *self)
+struct path chain_head(const struct replica *self)
 {
     char digest[2 * SHA256_SIZE + 1];
 
@@ -39,7 +39,7 @@ struct path chain_head(const struct membership *self)
     return path_format("%llu %s", (unsigned long long)self->revision, digest);
 }
 
-bool chain_is_at_head(const struct membership *self, const struct etcd_items *found)
+bool chain_is_at_head(const struct replica *self, const struct etcd_items *found)
 {
     const struct etcd_item *head = etcd_items_find(found, PATH_HEAD);
     struct path expected = chain_head(self);
@@ -56,7 +56,7 @@ uint64_t chain_claimed_revision(const struct etcd_items *found)
     return claimed > 0 ? (uint64_t)claimed : 0;
 }
 
-void chain_look(struct etcd_txn *txn, const struct membership *self)
+void chain_look(struct etcd_txn *txn, const struct replica *self)
 {
     etcd_list(txn, PATH_LOG, path_numbered(PATH_LOG, self->revision + 1).text, CHANGES_PER_LOOK);
     etcd_get(txn, PATH_HEAD);
@@ -90,8 +90,8 @@ static int take_changes(struct batch *batch, const struct etcd_items *found, str
     return 0;
 }
 
-static int explain_dead_end(const struct membership *self, const struct etcd_items *found,
-                            struct error *error)
+static int explain_gap(const struct replica *self, const struct etcd_items *found,
+                       struct error *error)
 {
     unsigned long long claimed = chain_claimed_revision(found), own = self->revision;
 
@@ -111,7 +111,7 @@ static int explain_dead_end(const struct membership *self, const struct etcd_ite
 }
 
 /* 0 when there is nothing more to get, 1 if it takes another look. */
-static int digest_look(struct batch *batch, const struct etcd_items *found, struct error *error)
+static int take_found(struct batch *batch, const struct etcd_items *found, struct error *error)
 {
     const struct etcd_item *snapshot = etcd_items_find(found, PATH_SNAPSHOT);
     uint64_t before = batch->self.revision;
@@ -132,7 +132,7 @@ static int digest_look(struct batch *batch, const struct etcd_items *found, stru
     if (r < 0)
         return r;
     if (taken == 0)
-        return explain_dead_end(&batch->self, found, error);
+        return explain_gap(&batch->self, found, error);
     *error = snapshot_fault;
     return blame(PATH_SNAPSHOT, taken, error);
 }
@@ -147,23 +147,23 @@ int chain_gather(struct batch *batch, struct error *error)
         chain_look(&txn, &batch->self);
         r = etcd_commit(&txn, error);
         if (r >= 0)
-            r = digest_look(batch, &txn.found, error);
+            r = take_found(batch, &txn.found, error);
     }
     return r;
 }
 
 int chain_catch_up(const struct etcd_items *seen, struct error *error)
 {
-    CLEANUP(batch_free) struct batch batch = {.self = membership_get()};
+    CLEANUP(batch_free) struct batch batch = {.self = replica_get()};
     struct error apply_fault;
 
     if (!batch.self.joined || batch.self.removed)
         return 0;
-    int r = seen ? digest_look(&batch, seen, error) : 1;
+    int r = seen ? take_found(&batch, seen, error) : 1;
     if (r > 0)
         r = chain_gather(&batch, error);
 
-    /* What came before a fault is good, and may be a dismissal. */
+    /* What came before a fault is good, and may disable a user. */
     int applied = batch_apply(&batch, &apply_fault);
     if (applied < 0) {
         *error = apply_fault;
@@ -177,7 +177,7 @@ int chain_catch_up(const struct etcd_items *seen, struct error *error)
 }
 
 /* A change that this host has already must still be intact, for the sake of those that lag. */
-static void check_old_change(const struct membership *self, const struct etcd_item *item)
+static void check_old_change(const struct replica *self, const struct etcd_item *item)
 {
     CLEANUP(buffer_free) struct buffer content = {0};
     struct envelope envelope;
@@ -193,7 +193,7 @@ static void check_old_change(const struct membership *self, const struct etcd_it
 
 int chain_follow(const struct etcd_items *delivered, struct error *error)
 {
-    CLEANUP(batch_free) struct batch batch = {.self = membership_get()};
+    CLEANUP(batch_free) struct batch batch = {.self = replica_get()};
     uint64_t newest = 0;
 
     if (!batch.self.joined || batch.self.removed)

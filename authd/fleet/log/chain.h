@@ -5,7 +5,7 @@
 #include "authd/fleet/log/batch.h"
 
 /*
- * Whoever moves this host's membership holds this, also while waiting for etcd. No query, login or
+ * Whoever moves this host's replica holds this, also while waiting for etcd. No query, login or
  * host-local write ever takes it. -EHOSTDOWN after a while.
  *
  *   CLEANUP(chain_unlock) int held = chain_lock(error);
@@ -14,12 +14,12 @@ int chain_lock(struct error *error);
 void chain_unlock(const int *held);
 
 /* What the head holds when `self` is up to date. */
-struct path chain_head(const struct membership *self);
-bool chain_is_at_head(const struct membership *self, const struct etcd_items *found);
+struct path chain_head(const struct replica *self);
+bool chain_is_at_head(const struct replica *self, const struct etcd_items *found);
 /* The revision that the head claims, which nobody has signed; 0 if there is none. */
 uint64_t chain_claimed_revision(const struct etcd_items *found);
 /* Adds the reads that tell what comes after `self`. */
-void chain_look(struct etcd_txn *txn, const struct membership *self);
+void chain_look(struct etcd_txn *txn, const struct replica *self);
 
 /* Adds all that there is to the batch, without applying it. */
 int chain_gather(struct batch *batch, struct error *error);

@@ -22,17 +22,17 @@
 
 struct proposal {
     const struct write_request *request;
-    bool edits_roster;
+    bool edits_hosts;
     uint64_t base; /* this host's revision before the edit ran */
 
     struct held_write *held; /* NULL if the write needed no agreement, and is over */
     struct buffer items;
     int format; /* of the newest item */
     struct format_need need;
-    struct roster roster; /* afterwards; empty unless a host joins or goes */
+    struct host_list hosts; /* afterwards; empty unless a host joins or goes */
     struct controllers controllers;
     struct fleet_host removed;
-    struct membership after;
+    struct replica after;
 };
 
 static atomic_bool suspended;
@@ -44,18 +44,18 @@ void fleet_suspend_writes(bool suspend)
 
 static void proposal_clear(struct proposal *proposal)
 {
-    struct proposal empty = {.request = proposal->request, .edits_roster = proposal->edits_roster};
+    struct proposal empty = {.request = proposal->request, .edits_hosts = proposal->edits_hosts};
 
     held_write_freep(&proposal->held);
     buffer_free(&proposal->items);
-    free(proposal->roster.items);
-    membership_wipe(&proposal->after);
+    free(proposal->hosts.items);
+    replica_wipe(&proposal->after);
     *proposal = empty;
 }
 
 int fleet_require_controller(struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(freep) char *names = controllers_names(&self.controllers);
 
     if (!self.joined)
@@ -64,7 +64,7 @@ int fleet_require_controller(struct error *error)
     if (self.removed)
         return error_set_reason(error, -EBUSY, "not_a_controller",
                                 "this host was removed from its fleet; run 'rbacctl fleet leave'");
-    if (!membership_controls(&self))
+    if (!replica_is_controller(&self))
         return error_set_reason(error, -EBUSY, "not_a_controller",
                                 "this host is a member of a fleet; make the change on a "
                                 "controller: %s",
@@ -76,11 +76,11 @@ static int inspect(struct write *write, void *context, struct error *error)
 {
     struct proposal *proposal = context;
     struct changes changes = write_changes(write);
-    bool roster_changed = false;
+    bool hosts_changed = false;
 
     if (changes.count > 0 && suspended)
         return error_set_reason(error, -EBUSY, "joining", "this host is just entering a fleet");
-    if (!membership_is_joined() && !proposal->edits_roster)
+    if (!replica_is_joined() && !proposal->edits_hosts)
         return 0;
     /* An admin's write that changes nothing may do so only because this host is behind. */
     if (changes.count == 0 && proposal->request->flags & WRITE_AUTHORIZED)
@@ -91,12 +91,12 @@ static int inspect(struct write *write, void *context, struct error *error)
 
     for (size_t i = 0; i < changes.count; i++) {
         struct change change = changes.items[i];
-        bool of_roster = roster_owns(change.after ?: change.before);
+        bool of_host = record_is_fleet_host(change.after ?: change.before);
 
         /* Restoring a backup must not bring back the hosts of its day. */
-        if (of_roster && !proposal->edits_roster)
+        if (of_host && !proposal->edits_hosts)
             continue;
-        roster_changed |= of_roster;
+        hosts_changed |= of_host;
         format_need_add(&proposal->need, change.before, change.after);
         if (change.after) {
             payload_put(&proposal->items, change.after);
@@ -104,24 +104,24 @@ static int inspect(struct write *write, void *context, struct error *error)
         } else {
             proposal->format = MAX(proposal->format, schema_of(change.before->kind)->since);
             payload_delete(&proposal->items, change.before->key);
-            roster_parse(change.before, &proposal->removed);
+            fleet_host_parse(change.before, &proposal->removed);
         }
     }
-    if (!roster_changed)
+    if (!hosts_changed)
         return 1;
-    proposal->roster = roster_list(write_model(write));
-    r = roster_controllers(&proposal->roster, &proposal->controllers, error);
+    proposal->hosts = host_list_read(write_model(write));
+    r = host_list_controllers(&proposal->hosts, &proposal->controllers, error);
     return r < 0 ? r : 1;
 }
 
 static int propose(struct proposal *proposal, struct error *error)
 {
     proposal_clear(proposal);
-    proposal->base = membership_revision();
+    proposal->base = replica_revision();
     return write_propose(proposal->request, inspect, proposal, &proposal->held, error);
 }
 
-static bool controllers_change(const struct proposal *proposal, const struct membership *self)
+static bool controllers_change(const struct proposal *proposal, const struct replica *self)
 {
     const struct controllers *after = &proposal->controllers;
     bool differ = after->count > 0 && after->count != self->controllers.count;
@@ -132,12 +132,12 @@ static bool controllers_change(const struct proposal *proposal, const struct mem
 }
 
 /* Also sets `proposal->after`. The change itself is under the old key, so that all can read it. */
-static struct envelope seal(struct proposal *proposal, const struct membership *self,
+static struct envelope seal(struct proposal *proposal, const struct replica *self,
                             struct buffer *ret_content)
 {
     const struct audit_origin *origin = &proposal->request->origin;
-    struct envelope envelope = membership_envelope(self, ENVELOPE_CHANGE);
-    struct membership *after = &proposal->after;
+    struct envelope envelope = replica_envelope(self, ENVELOPE_CHANGE);
+    struct replica *after = &proposal->after;
     json_auto_t *preamble = json_pack("{sssi}", "host", self->name, "format", proposal->format);
 
     *after = *self;
@@ -146,7 +146,7 @@ static struct envelope seal(struct proposal *proposal, const struct membership *
     json_set_text(preamble, "login_user", origin->login_user);
     json_set_text(preamble, "action", origin->action ?: "write");
     json_set_text(preamble, "request_id", origin->request_id);
-    if (proposal->roster.count > 0) {
+    if (proposal->hosts.count > 0) {
         controllers_replace(&after->controllers, &proposal->controllers);
         json_object_set_new(preamble, "controllers", controllers_to_json(&after->controllers));
     }
@@ -168,13 +168,13 @@ static struct envelope seal(struct proposal *proposal, const struct membership *
 }
 
 static void build_swap(struct etcd_txn *txn, const struct proposal *proposal,
-                       const struct membership *self, struct bytes value)
+                       const struct replica *self, struct bytes value)
 {
     etcd_if_value(txn, PATH_HEAD, bytes_of_text(chain_head(self).text));
     etcd_put(txn, path_numbered(PATH_LOG, proposal->after.revision).text, value);
     etcd_put(txn, PATH_HEAD, bytes_of_text(chain_head(&proposal->after).text));
     if (controllers_change(proposal, self))
-        charter_put(txn, &proposal->after);
+        controller_list_put(txn, &proposal->after);
     if (proposal->removed.joined)
         etcd_delete(txn, path_of_report(proposal->removed.name).text);
     etcd_otherwise(txn);
@@ -192,15 +192,15 @@ static int not_made(int code, struct error *error)
 /* Returns 0, an error, or LOST_RACE after applying what came first. */
 static int swap_head(struct proposal *proposal, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(buffer_free) struct buffer content = {0};
     CLEANUP(buffer_free) struct buffer value = {0};
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
     struct envelope envelope = seal(proposal, &self, &content);
 
-    int r = parts_store(&envelope, buffer_bytes(&content), error);
+    int r = chunks_store(&envelope, buffer_bytes(&content), error);
     if (r >= 0 && proposal->removed.joined)
-        r = grants_store(&proposal->after, &proposal->roster, error);
+        r = grants_store(&proposal->after, &proposal->hosts, error);
     if (r < 0)
         return not_made(r, error);
 
@@ -223,7 +223,7 @@ static int swap_head(struct proposal *proposal, struct error *error)
         return 0;
 
     health_count_conflict();
-    parts_discard(&envelope);
+    chunks_discard(&envelope);
     r = chain_catch_up(&txn.found, error);
     return r < 0 ? not_made(r, error) : LOST_RACE;
 }
@@ -234,7 +234,7 @@ static int confirm_head(struct proposal *proposal, struct error *error)
     int r = chain_catch_up(NULL, error);
     if (r < 0)
         return not_made(r, error);
-    proposal->after = membership_get();
+    proposal->after = replica_get();
     return proposal->after.revision == proposal->base ? 0 : LOST_RACE;
 }
 
@@ -260,7 +260,7 @@ static int finish(struct write *write, void *context, struct error *error)
     struct proposal *proposal = context;
 
     write_resume(write, proposal->held);
-    membership_store(write, &proposal->after);
+    replica_store(write, &proposal->after);
     return apply_items(write, buffer_bytes(&proposal->items), NULL, error);
 }
 
@@ -275,7 +275,7 @@ static int commit_here(struct proposal *proposal, struct error *error)
         error_prefix(error, "the fleet has the change, but this host could not store it yet: ");
         return r;
     }
-    membership_publish(&proposal->after);
+    replica_publish(&proposal->after);
     health_note_current();
     wakeup_signal(&reporter_wakeup);
     wakeup_signal(&trimmer_wakeup);
@@ -286,7 +286,7 @@ static int commit_here(struct proposal *proposal, struct error *error)
 static int agree(struct proposal *proposal, struct error *error)
 {
     int64_t deadline = monotonic_milliseconds() + CONTENTION_MS;
-    bool fresh = proposal->held && proposal->base == membership_revision() &&
+    bool fresh = proposal->held && proposal->base == replica_revision() &&
                  fleet_require_controller(error) == 0;
 
     for (;; fresh = false) {
@@ -321,16 +321,16 @@ int fleet_write(const struct write_request *request, struct error *error)
     return held < 0 ? held : agree(&proposal, error);
 }
 
-int fleet_write_roster_locked(const struct write_request *request, struct error *error)
+int fleet_write_hosts_locked(const struct write_request *request, struct error *error)
 {
-    CLEANUP(proposal_clear) struct proposal proposal = {.request = request, .edits_roster = true};
+    CLEANUP(proposal_clear) struct proposal proposal = {.request = request, .edits_hosts = true};
 
     return agree(&proposal, error);
 }
 
-int fleet_write_roster(const struct write_request *request, struct error *error)
+int fleet_write_hosts(const struct write_request *request, struct error *error)
 {
     CLEANUP(chain_unlock) int held = chain_lock(error);
 
-    return held < 0 ? held : fleet_write_roster_locked(request, error);
+    return held < 0 ? held : fleet_write_hosts_locked(request, error);
 }

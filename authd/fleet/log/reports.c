@@ -14,13 +14,13 @@ struct wakeup reporter_wakeup = WAKEUP_INITIALIZER;
 /* In etcd's revisions, where 0 would match a report that is not there. */
 static _Atomic int64_t written_at = -1;
 
-static void report_put(struct etcd_txn *txn, const struct membership *self)
+static void report_put(struct etcd_txn *txn, const struct replica *self)
 {
-    struct envelope envelope = membership_envelope(self, ENVELOPE_REPORT);
+    struct envelope envelope = replica_envelope(self, ENVELOPE_REPORT);
     struct path path = path_of_report(self->name);
     struct health health = health_get();
     json_auto_t *details = json_pack("{sssiso}", "version", PACKAGE_VERSION, "format", STORE_FORMAT,
-                                     "withheld", overlay_withheld(MOST_NAMES_REPORTED));
+                                     "withheld", blocked_list_withheld(MOST_NAMES_REPORTED));
     CLEANUP(buffer_free) struct buffer content = {0};
     CLEANUP(buffer_free) struct buffer value = {0};
 
@@ -42,31 +42,31 @@ static int commit_report(struct etcd_txn *txn, struct error *error)
     return r;
 }
 
-static void look_around(struct etcd_txn *txn, const struct membership *self, int most_mail)
+static void read_head_and_inbox(struct etcd_txn *txn, const struct replica *self, int most_messages)
 {
     etcd_get(txn, PATH_HEAD);
-    etcd_list(txn, path_of_mailbox(self->name).text, NULL, most_mail);
+    etcd_list(txn, path_of_inbox(self->name).text, NULL, most_messages);
 }
 
-int report_renew(struct etcd_txn *txn, const struct membership *self, int most_mail,
+int report_renew(struct etcd_txn *txn, const struct replica *self, int most_messages,
                  struct error *error)
 {
     etcd_if_written_at(txn, path_of_report(self->name).text, written_at);
     report_put(txn, self);
-    look_around(txn, self, most_mail);
+    read_head_and_inbox(txn, self, most_messages);
     etcd_otherwise(txn);
-    look_around(txn, self, most_mail);
+    read_head_and_inbox(txn, self, most_messages);
     return commit_report(txn, error);
 }
 
-static bool is_own(const struct membership *self, const struct etcd_item *report)
+static bool is_own(const struct replica *self, const struct etcd_item *report)
 {
-    struct envelope header = membership_read_header(self, report);
+    struct envelope header = replica_read_header(self, report);
 
     return public_key_equal(&header.signer, &self->identity.public);
 }
 
-static int report_if_unchanged(const struct membership *self, const char *path,
+static int report_if_unchanged(const struct replica *self, const char *path,
                                const struct etcd_items *found, struct error *error)
 {
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
@@ -79,7 +79,7 @@ static int report_if_unchanged(const struct membership *self, const char *path,
 /* 0 if it takes another try. */
 static int try_to_start(struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
     struct path path = path_of_report(self.name);
 
@@ -130,7 +130,7 @@ static void copy_details(json_t *report, const struct buffer *content)
         json_object_set(report, "withheld", withheld);
 }
 
-json_t *report_read(const struct membership *self, const struct fleet_host *host,
+json_t *report_read(const struct replica *self, const struct fleet_host *host,
                     const struct etcd_items *reports)
 {
     struct path path = path_of_report(host->name);

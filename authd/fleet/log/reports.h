@@ -11,9 +11,9 @@ extern struct wakeup reporter_wakeup;
 /*
  * A host's departure deletes its report, and the host may hear of that late or never. So this
  * replaces only the report that this process wrote last, and gives 0 if etcd has another or none.
- * Either way it also reads the head and up to `most_mail` of the host's mail into `txn`.
+ * Either way it also reads the head and up to `most_messages` items of the host's inbox into `txn`.
  */
-int report_renew(struct etcd_txn *txn, const struct membership *self, int most_mail,
+int report_renew(struct etcd_txn *txn, const struct replica *self, int most_messages,
                  struct error *error);
 /* Reports in any case, unless this host may have been removed. Under chain_lock(). */
 int report_start(struct error *error);
@@ -22,5 +22,5 @@ int report_start(struct error *error);
  * {revision, last_contact, version?, format?, problem?, refusal?, withheld?}, or NULL if it has
  * made none.
  */
-json_t *report_read(const struct membership *self, const struct fleet_host *host,
+json_t *report_read(const struct replica *self, const struct fleet_host *host,
                     const struct etcd_items *reports);

@@ -14,8 +14,8 @@
 
 struct wakeup trimmer_wakeup = WAKEUP_INITIALIZER;
 
-/* Stores the parts, and adds the storing of the header to `txn`. */
-static int stage(struct etcd_txn *txn, const struct membership *self, const struct model *model,
+/* Stores the chunks, and adds the storing of the header to `txn`. */
+static int stage(struct etcd_txn *txn, const struct replica *self, const struct model *model,
                  struct envelope *ret, struct error *error)
 {
     json_auto_t *preamble = json_pack("{sssoso}", "host", self->name, "controllers",
@@ -27,12 +27,12 @@ static int stage(struct etcd_txn *txn, const struct membership *self, const stru
     json_object_set_new(preamble, "format", json_integer(model_format(model)));
     payload_begin(&content, preamble);
     payload_put_all(&content, model);
-    *ret = membership_envelope(self, ENVELOPE_SNAPSHOT);
+    *ret = replica_envelope(self, ENVELOPE_SNAPSHOT);
     envelope_seal(ret, PATH_SNAPSHOT, &self->identity, &self->key, &content);
     envelope_write(ret, buffer_bytes(&content), &value);
     etcd_put(txn, PATH_SNAPSHOT, buffer_bytes(&value));
     etcd_clear(txn, PATH_GRANTS, path_numbered(PATH_GRANTS, self->key_id.since).text);
-    return parts_store(ret, buffer_bytes(&content), error);
+    return chunks_store(ret, buffer_bytes(&content), error);
 }
 
 /* 1 if the header in etcd is now this one. */
@@ -52,23 +52,23 @@ static int publish(struct etcd_txn *txn, const struct envelope *envelope, struct
     if (present && present->value.size == value.size &&
         memcmp(present->value.data, value.data, value.size) == 0)
         return 1;
-    parts_discard(envelope);
+    chunks_discard(envelope);
     return 0;
 }
 
-int snapshot_found_chain(const struct membership *self, const struct model *model,
+int snapshot_start_chain(const struct replica *self, const struct model *model,
                          const struct etcd_item *head, struct error *error)
 {
-    CLEANUP(vector_free) struct roster roster = roster_list(model);
+    CLEANUP(vector_free) struct host_list hosts = host_list_read(model);
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
     struct envelope envelope;
 
     etcd_if_unchanged(&txn, PATH_HEAD, head);
     etcd_clear(&txn, PATH_LOG, PATH_HEAD);
-    etcd_clear(&txn, PATH_PARTS, path_numbered(PATH_PARTS, self->revision).text);
+    etcd_clear(&txn, PATH_CHUNKS, path_numbered(PATH_CHUNKS, self->revision).text);
     etcd_put(&txn, PATH_HEAD, bytes_of_text(chain_head(self).text));
 
-    int r = grants_store(self, &roster, error);
+    int r = grants_store(self, &hosts, error);
     if (r >= 0)
         r = stage(&txn, self, model, &envelope, error);
     if (r >= 0)
@@ -79,7 +79,7 @@ int snapshot_found_chain(const struct membership *self, const struct model *mode
     return r;
 }
 
-static bool is_due(const struct membership *self, const struct envelope *last, bool urgent)
+static bool is_due(const struct replica *self, const struct envelope *last, bool urgent)
 {
     if (last->revision >= self->revision)
         return false;
@@ -89,28 +89,28 @@ static bool is_due(const struct membership *self, const struct envelope *last, b
            self->volume - last->volume >= last->size + VOLUME_ALLOWANCE;
 }
 
-/* A membership and the model that goes with it, known to be the newest. */
-static int capture(struct membership *ret_self, const struct model **ret_model, struct error *error)
+/* A replica and the model that goes with it, known to be the newest. */
+static int capture(struct replica *ret_self, const struct model **ret_model, struct error *error)
 {
     CLEANUP(chain_unlock) int held = chain_lock(error);
 
     int r = held < 0 ? held : chain_catch_up(NULL, error);
     if (r < 0)
         return r;
-    *ret_self = membership_get();
+    *ret_self = replica_get();
     *ret_model = model_acquire();
     return 0;
 }
 
 static int take_if_due(bool urgent, int64_t *ret_etcd_revision, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(model_releasep) const struct model *model = NULL;
     CLEANUP(etcd_txn_free) struct etcd_txn look = {0};
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
     struct envelope envelope;
 
-    if (!membership_controls(&self))
+    if (!replica_is_controller(&self))
         return 0;
     etcd_get(&look, PATH_SNAPSHOT);
     int r = etcd_commit(&look, error);
@@ -118,17 +118,17 @@ static int take_if_due(bool urgent, int64_t *ret_etcd_revision, struct error *er
         return r;
 
     const struct etcd_item *item = etcd_items_find(&look.found, PATH_SNAPSHOT);
-    struct envelope last = membership_read_header(&self, item);
+    struct envelope last = replica_read_header(&self, item);
     *ret_etcd_revision = look.etcd_revision;
     if (!is_due(&self, &last, urgent))
         return 0;
     r = capture(&self, &model, error);
-    if (r < 0 || !membership_controls(&self))
+    if (r < 0 || !replica_is_controller(&self))
         return r;
 
     etcd_if_unchanged(&txn, PATH_SNAPSHOT, item);
     etcd_clear(&txn, PATH_LOG, path_numbered(PATH_LOG, last.revision + 1).text);
-    etcd_clear(&txn, PATH_PARTS, path_numbered(PATH_PARTS, last.revision).text);
+    etcd_clear(&txn, PATH_CHUNKS, path_numbered(PATH_CHUNKS, last.revision).text);
     r = stage(&txn, &self, model, &envelope, error);
     if (r >= 0)
         r = publish(&txn, &envelope, error);

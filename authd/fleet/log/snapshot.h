@@ -19,5 +19,5 @@ int snapshot_now(struct error *error);
  * Starts the chain afresh from `model` at `self`'s revision, unless the head is no longer `head`
  * (NULL: absent), which is -EEXIST.
  */
-int snapshot_found_chain(const struct membership *self, const struct model *model,
+int snapshot_start_chain(const struct replica *self, const struct model *model,
                          const struct etcd_item *head, struct error *error);

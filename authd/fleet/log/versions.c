@@ -12,14 +12,14 @@
 /* Of the list of hosts, so that the advice after it still fits into an error. */
 #define MOST_LISTED_BYTES 120
 
-struct laggards {
+struct outdated_hosts {
     struct buffer names;
     size_t listed, count;
 };
 
-static void laggards_free(struct laggards *laggards)
+static void outdated_free(struct outdated_hosts *outdated)
 {
-    buffer_free(&laggards->names);
+    buffer_free(&outdated->names);
 }
 
 void format_need_add(struct format_need *need, const struct record *before,
@@ -51,29 +51,29 @@ int fleet_held_format(struct error *error)
 }
 
 /* `reads` is 0 if that is not known. */
-static void laggards_add(struct laggards *laggards, const char *name, int reads)
+static void outdated_add(struct outdated_hosts *outdated, const char *name, int reads)
 {
-    laggards->count++;
-    if (laggards->names.size > MOST_LISTED_BYTES)
+    outdated->count++;
+    if (outdated->names.size > MOST_LISTED_BYTES)
         return;
-    buffer_printf(&laggards->names, "%s%s", laggards->listed++ > 0 ? ", " : "", name);
+    buffer_printf(&outdated->names, "%s%s", outdated->listed++ > 0 ? ", " : "", name);
     if (reads > 0)
-        buffer_printf(&laggards->names, " (reads format %d)", reads);
+        buffer_printf(&outdated->names, " (reads format %d)", reads);
     else
-        buffer_printf(&laggards->names, " (has no valid report)");
+        buffer_printf(&outdated->names, " (has no valid report)");
 }
 
-static int find_laggards(int format, struct laggards *ret, struct error *error)
+static int find_outdated(int format, struct outdated_hosts *ret, struct error *error)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(model_releasep) const struct model *model = model_acquire();
-    CLEANUP(vector_free) struct roster roster = roster_list(model);
+    CLEANUP(vector_free) struct host_list hosts = host_list_read(model);
     CLEANUP(etcd_items_free) struct etcd_items reports = {0};
 
     int held = fleet_held_format(error);
     int r = held < 0 ? held : etcd_read_folder(PATH_REPORTS, NULL, &reports, error);
-    for (size_t i = 0; r >= 0 && i < roster.count; i++) {
-        const struct fleet_host *host = &roster.items[i];
+    for (size_t i = 0; r >= 0 && i < hosts.count; i++) {
+        const struct fleet_host *host = &hosts.items[i];
         if (!host->joined || text_equal(host->name, self.name))
             continue;
 
@@ -81,24 +81,24 @@ static int find_laggards(int format, struct laggards *ret, struct error *error)
         int reads = (int)json_number(report, "format");
         /* A silent host was found to read the present records when they, or it, came in. */
         if ((reads ?: held) < format)
-            laggards_add(ret, host->name, reads);
+            outdated_add(ret, host->name, reads);
     }
     return r;
 }
 
 int fleet_require_format(const struct format_need *need, struct error *error)
 {
-    CLEANUP(laggards_free) struct laggards laggards = {0};
+    CLEANUP(outdated_free) struct outdated_hosts outdated = {0};
 
-    int r = need->format > 1 ? find_laggards(need->format, &laggards, error) : 0;
-    if (r < 0 || laggards.count == 0)
+    int r = need->format > 1 ? find_outdated(need->format, &outdated, error) : 0;
+    if (r < 0 || outdated.count == 0)
         return r;
-    if (laggards.count > laggards.listed)
-        buffer_printf(&laggards.names, " and %zu more", laggards.count - laggards.listed);
+    if (outdated.count > outdated.listed)
+        buffer_printf(&outdated.names, " and %zu more", outdated.count - outdated.listed);
     return error_set_reason(error, -EBUSY, HOST_TOO_OLD,
                             "%.150s needs format %d, which not every host can read: %s. Upgrade "
                             "and start each, or take it out with 'rbacctl fleet remove'",
-                            need->cause, need->format, laggards.names.data);
+                            need->cause, need->format, outdated.names.data);
 }
 
 int fleet_admit_format(const char *host, int format, struct error *error)

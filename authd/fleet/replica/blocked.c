@@ -42,7 +42,7 @@ static bool is_withheld(const struct record *record, const char *name, uint32_t 
     return found;
 }
 
-void overlay_enable(bool enable)
+void blocked_enable(bool enable)
 {
     enabled = enable;
 }
@@ -170,7 +170,7 @@ static void replace(struct symbol_set *target, struct symbol_set set)
     pthread_rwlock_unlock(&lock);
 }
 
-void overlay_compute(const struct model *model)
+void blocked_compute(const struct model *model)
 {
     CLEANUP(vector_free) VECTOR(symbol) barred = {0};
 
@@ -195,7 +195,7 @@ void overlay_compute(const struct model *model)
     barred_publish(barred.items, barred.count);
 }
 
-int overlay_load(struct error *error)
+int blocked_load(struct error *error)
 {
     json_auto_t *stops = read_stops();
 
@@ -214,17 +214,17 @@ static int edit_nothing(struct write *write, void *context, struct error *error)
     return 0;
 }
 
-int overlay_refresh(struct error *error)
+int blocked_refresh(struct error *error)
 {
     return write_run_here(&(struct write_request){.edit = edit_nothing, .root = true}, error);
 }
 
-void overlay_notice_local_changes(void)
+void blocked_notice_local_changes(void)
 {
     struct error error;
 
     if (enabled && local_accounts_refresh(&error) >= 0 &&
-        surveyed_generation != local_accounts_generation() && overlay_refresh(&error) < 0)
+        surveyed_generation != local_accounts_generation() && blocked_refresh(&error) < 0)
         log_warning("fleet: cannot take in the change to the local accounts: %s", error.message);
 }
 
@@ -248,7 +248,7 @@ static int edit_stop(struct write *write, void *context, struct error *error)
     return 0;
 }
 
-int overlay_set_stop(const char *user, bool stop, const struct audit_origin *origin,
+int blocked_set_stop(const char *user, bool stop, const struct audit_origin *origin,
                      struct error *error)
 {
     int r = write_run_here(&(struct write_request){.edit = edit_stop,
@@ -257,10 +257,10 @@ int overlay_set_stop(const char *user, bool stop, const struct audit_origin *ori
                                                    .origin = *origin},
                            error);
 
-    return r < 0 ? r : overlay_refresh(error);
+    return r < 0 ? r : blocked_refresh(error);
 }
 
-void overlay_dissolve(struct write *write)
+void blocked_disable_stopped(struct write *write)
 {
     json_auto_t *stops = read_stops_in(write);
     CLEANUP(symbol_set_free) struct symbol_set users = resolve_stops(write_model(write), stops);
@@ -274,7 +274,7 @@ void overlay_dissolve(struct write *write)
     write_delete_local(write, TABLE_FLEET, STOPS_KEY);
 }
 
-json_t *overlay_withheld(size_t limit)
+json_t *blocked_list_withheld(size_t limit)
 {
     json_t *labels = json_array();
 
@@ -287,7 +287,7 @@ json_t *overlay_withheld(size_t limit)
     return labels;
 }
 
-json_t *overlay_stopped(void)
+json_t *blocked_list_stopped(void)
 {
     json_t *names = json_array();
 

@@ -31,10 +31,10 @@ bool health_is_stale(const struct health *state, int64_t now)
     return fleet_settings.max_stale > 0 && now >= state->contact + fleet_settings.max_stale;
 }
 
-/* A removed host hears of no more dismissals, so it fails closed at once. */
+/* A removed host hears of no more disables, so it fails closed at once. */
 static void bar_when_stale(void)
 {
-    CLEANUP(membership_wipe) struct membership self = membership_get();
+    CLEANUP(replica_wipe) struct replica self = replica_get();
 
     if (self.joined && self.removed)
         barred_set_all_after(LONG_AGO);

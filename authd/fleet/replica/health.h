@@ -15,7 +15,7 @@ struct health health_get(void);
 /* Whether max_stale has run out. */
 bool health_is_stale(const struct health *health, int64_t now);
 
-/* After membership_load(). */
+/* After replica_load(). */
 void health_load(void);
 /* Stores the time of contact now and then, so that a restart does not hide the state's age. */
 void health_save(void);

@@ -5,14 +5,14 @@
 
 #define NOTE_PREFIX "fleet/host/"
 
-bool roster_owns(const struct record *record)
+bool record_is_fleet_host(const struct record *record)
 {
     return record && record->kind == KIND_NOTE && text_after(symbol_text(record->key), NOTE_PREFIX);
 }
 
-bool roster_parse(const struct record *record, struct fleet_host *ret)
+bool fleet_host_parse(const struct record *record, struct fleet_host *ret)
 {
-    if (!roster_owns(record))
+    if (!record_is_fleet_host(record))
         return false;
 
     json_auto_t *object = json_loads(((const struct note *)record)->value ?: "", 0, NULL);
@@ -31,31 +31,32 @@ static symbol find_key(const char *name)
     return symbol_find(KIND_NOTE, text);
 }
 
-bool roster_find(const struct model *model, const char *name, struct fleet_host *ret)
+bool fleet_host_find(const struct model *model, const char *name, struct fleet_host *ret)
 {
-    return roster_parse(model_get(model, find_key(name)), ret);
+    return fleet_host_parse(model_get(model, find_key(name)), ret);
 }
 
-struct roster roster_list(const struct model *model)
+struct host_list host_list_read(const struct model *model)
 {
     size_t count;
     CLEANUP(freep) const struct record **notes = model_sorted(model, KIND_NOTE, &count);
-    struct roster roster = {0};
+    struct host_list hosts = {0};
     struct fleet_host host;
 
     for (size_t i = 0; i < count; i++)
-        if (roster_parse(notes[i], &host))
-            VECTOR_PUSH(&roster, host);
-    return roster;
+        if (fleet_host_parse(notes[i], &host))
+            VECTOR_PUSH(&hosts, host);
+    return hosts;
 }
 
-int roster_controllers(const struct roster *roster, struct controllers *ret, struct error *error)
+int host_list_controllers(const struct host_list *hosts, struct controllers *ret,
+                          struct error *error)
 {
     size_t promised = 0;
 
     memset(ret, 0, sizeof(*ret));
-    for (size_t i = 0; i < roster->count; i++) {
-        const struct fleet_host *host = &roster->items[i];
+    for (size_t i = 0; i < hosts->count; i++) {
+        const struct fleet_host *host = &hosts->items[i];
         if (host->controller && ++promised > MAX_CONTROLLERS)
             return error_set(error, -EBUSY, "the limit of %d controllers is reached",
                              MAX_CONTROLLERS);
@@ -72,7 +73,7 @@ int roster_controllers(const struct roster *roster, struct controllers *ret, str
     return 0;
 }
 
-void roster_put(struct write *write, const struct fleet_host *host)
+void fleet_host_put(struct write *write, const struct fleet_host *host)
 {
     json_auto_t *object = json_pack("{sb}", "controller", host->controller);
 
@@ -89,20 +90,20 @@ void roster_put(struct write *write, const struct fleet_host *host)
     write_put(write, &note.record);
 }
 
-void roster_delete(struct write *write, const char *name)
+void fleet_host_delete(struct write *write, const char *name)
 {
     write_delete(write, find_key(name));
 }
 
-void roster_clear(struct write *write)
+void host_list_clear(struct write *write)
 {
     MODEL_EACH (write_base(write), KIND_NOTE, struct record, note)
-        if (roster_owns(note))
+        if (record_is_fleet_host(note))
             write_delete(write, note->key);
 }
 
-int roster_declare_resource(struct write *write, const char *name, const char *tenant,
-                            json_t *parents, struct error *error)
+int fleet_host_declare_resource(struct write *write, const char *name, const char *tenant,
+                                json_t *parents, struct error *error)
 {
     CLEANUP(freep) char *text = xasprintf("host/%s", name);
     const struct resource *present = model_resource(

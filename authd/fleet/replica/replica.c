@@ -9,7 +9,7 @@
 #define STORE_KEY bytes_of_text("membership")
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static struct membership current;
+static struct replica current;
 
 const char *check_fleet_name(const char *text)
 {
@@ -133,53 +133,51 @@ bool key_id_from_json(const json_t *object, struct key_id *ret)
     return json_get_hex(object, "fingerprint", ret->fingerprint, sizeof(ret->fingerprint));
 }
 
-struct envelope membership_envelope(const struct membership *membership, enum envelope_type type)
+struct envelope replica_envelope(const struct replica *replica, enum envelope_type type)
 {
     struct envelope envelope = {
         .type = type,
-        .revision = membership->revision,
-        .volume = membership->volume,
-        .key_id = membership->key_id,
+        .revision = replica->revision,
+        .volume = replica->volume,
+        .key_id = replica->key_id,
     };
 
-    memcpy(envelope.fleet, membership->fleet, FLEET_ID_SIZE);
-    memcpy(envelope.link, membership->digest, SHA256_SIZE);
+    memcpy(envelope.fleet, replica->fleet, FLEET_ID_SIZE);
+    memcpy(envelope.link, replica->digest, SHA256_SIZE);
     return envelope;
 }
 
-struct envelope membership_read_header(const struct membership *membership,
-                                       const struct etcd_item *item)
+struct envelope replica_read_header(const struct replica *replica, const struct etcd_item *item)
 {
     CLEANUP(buffer_free) struct buffer content = {0};
     struct envelope header = {0};
     struct error ignored;
 
     if (item)
-        envelope_read(buffer_bytes(&item->value), item->path, membership->fleet, &header, &content,
+        envelope_read(buffer_bytes(&item->value), item->path, replica->fleet, &header, &content,
                       &ignored);
     return header;
 }
 
-void membership_store(struct write *write, const struct membership *membership)
+void replica_store(struct write *write, const struct replica *replica)
 {
-    json_auto_t *object =
-        json_pack("{sbsbsssIsIsoso}", "joined", membership->joined, "removed", membership->removed,
-                  "name", membership->name, "revision", (json_int_t)membership->revision, "volume",
-                  (json_int_t)membership->volume, "controllers",
-                  controllers_to_json(&membership->controllers), "key_id",
-                  key_id_to_json(&membership->key_id));
+    json_auto_t *object = json_pack(
+        "{sbsbsssIsIsoso}", "joined", replica->joined, "removed", replica->removed, "name",
+        replica->name, "revision", (json_int_t)replica->revision, "volume",
+        (json_int_t)replica->volume, "controllers", controllers_to_json(&replica->controllers),
+        "key_id", key_id_to_json(&replica->key_id));
 
-    json_object_set_new(object, "latest", controllers_latest_to_json(&membership->controllers));
-    json_set_hex(object, "fleet", membership->fleet, FLEET_ID_SIZE);
-    json_set_hex(object, "identity", &membership->identity.secret, KEY_SIZE);
-    json_set_hex(object, "digest", membership->digest, SHA256_SIZE);
-    json_set_hex(object, "key", &membership->key, KEY_SIZE);
+    json_object_set_new(object, "latest", controllers_latest_to_json(&replica->controllers));
+    json_set_hex(object, "fleet", replica->fleet, FLEET_ID_SIZE);
+    json_set_hex(object, "identity", &replica->identity.secret, KEY_SIZE);
+    json_set_hex(object, "digest", replica->digest, SHA256_SIZE);
+    json_set_hex(object, "key", &replica->key, KEY_SIZE);
 
     CLEANUP(free_secretp) char *text = json_dumps(object, JSON_COMPACT);
     write_put_local(write, TABLE_FLEET, STORE_KEY, bytes_of_text(text));
 }
 
-static bool parse(const json_t *object, struct membership *ret)
+static bool parse(const json_t *object, struct replica *ret)
 {
     ret->joined = json_flag(object, "joined");
     ret->removed = json_flag(object, "removed");
@@ -196,7 +194,7 @@ static bool parse(const json_t *object, struct membership *ret)
             !ret->joined);
 }
 
-int membership_load(struct error *error)
+int replica_load(struct error *error)
 {
     CLEANUP(store_endp) struct store_txn *txn = NULL;
     struct bytes value = {"", 0};
@@ -217,15 +215,15 @@ int membership_load(struct error *error)
     return 0;
 }
 
-struct membership membership_get(void)
+struct replica replica_get(void)
 {
     pthread_mutex_lock(&lock);
-    struct membership copy = current;
+    struct replica copy = current;
     pthread_mutex_unlock(&lock);
     return copy;
 }
 
-uint64_t membership_revision(void)
+uint64_t replica_revision(void)
 {
     pthread_mutex_lock(&lock);
     uint64_t revision = current.revision;
@@ -233,7 +231,7 @@ uint64_t membership_revision(void)
     return revision;
 }
 
-bool membership_is_joined(void)
+bool replica_is_joined(void)
 {
     pthread_mutex_lock(&lock);
     bool joined = current.joined;
@@ -241,35 +239,35 @@ bool membership_is_joined(void)
     return joined;
 }
 
-void membership_publish(const struct membership *membership)
+void replica_publish(const struct replica *replica)
 {
     pthread_mutex_lock(&lock);
-    current = *membership;
+    current = *replica;
     pthread_mutex_unlock(&lock);
 }
 
 struct replacement {
-    const struct membership *membership;
+    const struct replica *replica;
     write_step *edit;
     void *context;
     bool audited;
 };
 
-static int edit_membership(struct write *write, void *context, struct error *error)
+static int edit_replica(struct write *write, void *context, struct error *error)
 {
     const struct replacement *replacement = context;
 
-    membership_store(write, replacement->membership);
+    replica_store(write, replacement->replica);
     if (replacement->audited)
         write_audit(write, &(struct audit_event){.target = daemon_settings.host_resource});
     return replacement->edit ? replacement->edit(write, replacement->context, error) : 0;
 }
 
-int membership_replace(const struct membership *membership, write_step *edit, void *context,
-                       const struct audit_origin *origin, struct error *error)
+int replica_replace(const struct replica *replica, write_step *edit, void *context,
+                    const struct audit_origin *origin, struct error *error)
 {
-    struct replacement replacement = {membership, edit, context, origin != NULL};
-    struct write_request request = {.edit = edit_membership,
+    struct replacement replacement = {replica, edit, context, origin != NULL};
+    struct write_request request = {.edit = edit_replica,
                                     .context = &replacement,
                                     .flags = WRITE_VERBATIM | WRITE_UNAUDITED,
                                     .root = true};
@@ -278,6 +276,6 @@ int membership_replace(const struct membership *membership, write_step *edit, vo
         request.origin = *origin;
     int r = write_run_here(&request, error);
     if (r >= 0)
-        membership_publish(membership);
+        replica_publish(replica);
     return r;
 }

@@ -1,4 +1,7 @@
-/* This host's place in its fleet. It is stored in the same transaction as the records it led to. */
+/*
+ * This host as a replica of its fleet: its keys, the controllers, and how far it has got in the
+ * log. That state is stored in the same transaction as the records that it led to.
+ */
 #pragma once
 
 #include "authd/fleet/etcd/client.h"
@@ -17,7 +20,7 @@ struct controllers {
     } items[MAX_CONTROLLERS];
 };
 
-struct membership {
+struct replica {
     bool joined;
     bool removed; /* by a controller; the host has yet to leave */
     uint8_t fleet[FLEET_ID_SIZE];
@@ -32,9 +35,9 @@ struct membership {
     struct secret_key key;
 };
 
-static inline void membership_wipe(struct membership *membership)
+static inline void replica_wipe(struct replica *replica)
 {
-    explicit_bzero(membership, sizeof(*membership));
+    explicit_bzero(replica, sizeof(*replica));
 }
 
 /* NULL if it can name a host of a fleet, or else what is wrong with it. */
@@ -58,26 +61,25 @@ void controllers_latest_from_json(const json_t *object, struct controllers *cont
 json_t *key_id_to_json(const struct key_id *id);
 bool key_id_from_json(const json_t *object, struct key_id *ret);
 
-static inline bool membership_controls(const struct membership *membership)
+static inline bool replica_is_controller(const struct replica *replica)
 {
-    return membership->joined && !membership->removed &&
-           controllers_include(&membership->controllers, &membership->identity.public);
+    return replica->joined && !replica->removed &&
+           controllers_include(&replica->controllers, &replica->identity.public);
 }
 
 /* A header for something that the host seals now. */
-struct envelope membership_envelope(const struct membership *membership, enum envelope_type type);
+struct envelope replica_envelope(const struct replica *replica, enum envelope_type type);
 /* Zeroes if `item` is NULL or envelope_read() refuses it. The signer may be anyone. */
-struct envelope membership_read_header(const struct membership *membership,
-                                       const struct etcd_item *item);
+struct envelope replica_read_header(const struct replica *replica, const struct etcd_item *item);
 
-int membership_load(struct error *error);
-/* A copy, from any thread: CLEANUP(membership_wipe) struct membership self = membership_get(); */
-struct membership membership_get(void);
-uint64_t membership_revision(void);
-bool membership_is_joined(void);
+int replica_load(struct error *error);
+/* A copy, from any thread: CLEANUP(replica_wipe) struct replica self = replica_get(); */
+struct replica replica_get(void);
+uint64_t replica_revision(void);
+bool replica_is_joined(void);
 /* Store in an edit, and publish once the write has succeeded, all under chain_lock(). */
-void membership_store(struct write *write, const struct membership *membership);
-void membership_publish(const struct membership *membership);
-/* Stores and publishes a membership, with an optional edit and audit event. Under chain_lock(). */
-int membership_replace(const struct membership *membership, write_step *edit, void *context,
-                       const struct audit_origin *origin, struct error *error);
+void replica_store(struct write *write, const struct replica *replica);
+void replica_publish(const struct replica *replica);
+/* Stores and publishes a replica, with an optional edit and audit event. Under chain_lock(). */
+int replica_replace(const struct replica *replica, write_step *edit, void *context,
+                    const struct audit_origin *origin, struct error *error);

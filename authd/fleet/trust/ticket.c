@@ -9,7 +9,7 @@
 #define CLOSING ":"
 #define CHECKSUM_SIZE 6
 
-char *ticket_format(const struct membership *invitee)
+char *ticket_format(const struct replica *invitee)
 {
     json_auto_t *fields = json_pack("{ssso}", "name", invitee->name, "controllers",
                                     controllers_to_json(&invitee->controllers));
@@ -43,7 +43,7 @@ static json_t *decode(const char *text)
     return json_loadb(fields.data, fields.size, 0, NULL);
 }
 
-int ticket_parse(const char *text, struct membership *ret, struct error *error)
+int ticket_parse(const char *text, struct replica *ret, struct error *error)
 {
     CLEANUP(buffer_free) struct buffer unwrapped = {0};
 

@@ -7,6 +7,6 @@
 #include "authd/fleet/replica/replica.h"
 
 /* Of `invitee`, this keeps the fleet, the name, the identity and the controllers. */
-char *ticket_format(const struct membership *invitee);
+char *ticket_format(const struct replica *invitee);
 /* Takes the ticket wherever it starts in the text, also if mail or a terminal has wrapped it. */
-int ticket_parse(const char *text, struct membership *ret, struct error *error);
+int ticket_parse(const char *text, struct replica *ret, struct error *error);

@@ -8,10 +8,10 @@ static struct path path_of_grant(const struct key_id *id, const char *host)
     return path_format("%s%s", path_of_grants(id).text, host);
 }
 
-static void grant_put(struct etcd_txn *txn, const struct membership *self,
+static void grant_put(struct etcd_txn *txn, const struct replica *self,
                       const struct fleet_host *host)
 {
-    struct envelope envelope = membership_envelope(self, ENVELOPE_GRANT);
+    struct envelope envelope = replica_envelope(self, ENVELOPE_GRANT);
     struct path path = path_of_grant(&self->key_id, host->name);
     CLEANUP(buffer_free) struct buffer content = {0};
     CLEANUP(buffer_free) struct buffer value = {0};
@@ -25,7 +25,7 @@ static void grant_put(struct etcd_txn *txn, const struct membership *self,
     etcd_put(txn, path.text, buffer_bytes(&value));
 }
 
-int grants_store(const struct membership *self, const struct roster *hosts, struct error *error)
+int grants_store(const struct replica *self, const struct host_list *hosts, struct error *error)
 {
     for (size_t first = 0; first < hosts->count; first += ETCD_MAX_OPERATIONS) {
         CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
@@ -41,8 +41,8 @@ int grants_store(const struct membership *self, const struct roster *hosts, stru
 }
 
 /* Who signed a grant does not matter: the key's fingerprint came from a controller. */
-static int open_grant(struct membership *self, const struct key_id *id,
-                      const struct etcd_item *grant, struct error *error)
+static int open_grant(struct replica *self, const struct key_id *id, const struct etcd_item *grant,
+                      struct error *error)
 {
     CLEANUP(buffer_free) struct buffer content = {0};
     CLEANUP(secret_key_wipe) struct secret_key key = {0};
@@ -65,7 +65,7 @@ static int open_grant(struct membership *self, const struct key_id *id,
     return 0;
 }
 
-int grant_obtain(struct membership *self, const struct key_id *id, struct error *error)
+int grant_obtain(struct replica *self, const struct key_id *id, struct error *error)
 {
     CLEANUP(etcd_txn_free) struct etcd_txn txn = {0};
     struct path path = path_of_grant(id, self->name);
@@ -89,10 +89,10 @@ int grant_obtain(struct membership *self, const struct key_id *id, struct error 
     return r;
 }
 
-void charter_put(struct etcd_txn *txn, const struct membership *self)
+void controller_list_put(struct etcd_txn *txn, const struct replica *self)
 {
-    struct envelope envelope = membership_envelope(self, ENVELOPE_CHARTER);
-    struct path path = path_numbered(PATH_CHARTERS, self->revision);
+    struct envelope envelope = replica_envelope(self, ENVELOPE_CONTROLLER_LIST);
+    struct path path = path_numbered(PATH_CONTROLLER_LISTS, self->revision);
     json_auto_t *controllers = controllers_to_json(&self->controllers);
     CLEANUP(freep) char *text = json_dumps(controllers, JSON_COMPACT);
     CLEANUP(buffer_free) struct buffer content = {0};
@@ -104,8 +104,9 @@ void charter_put(struct etcd_txn *txn, const struct membership *self)
     etcd_put(txn, path.text, buffer_bytes(&value));
 }
 
-static int follow_charter(const uint8_t fleet[static FLEET_ID_SIZE], const struct etcd_item *item,
-                          struct controllers *controllers, struct error *error)
+static int follow_controller_list(const uint8_t fleet[static FLEET_ID_SIZE],
+                                  const struct etcd_item *item, struct controllers *controllers,
+                                  struct error *error)
 {
     CLEANUP(buffer_free) struct buffer content = {0};
     struct envelope envelope;
@@ -118,32 +119,33 @@ static int follow_charter(const uint8_t fleet[static FLEET_ID_SIZE], const struc
         return r;
 
     json_auto_t *listed = json_loadb(buffer_bytes(&content).data, content.size, 0, NULL);
-    if (envelope.type != ENVELOPE_CHARTER || !controllers_include(controllers, &envelope.signer) ||
+    if (envelope.type != ENVELOPE_CONTROLLER_LIST ||
+        !controllers_include(controllers, &envelope.signer) ||
         !controllers_from_json(listed, controllers))
         return error_set(error, -EBADMSG, "it is not signed by a controller");
     return 0;
 }
 
-int charters_follow(const uint8_t fleet[static FLEET_ID_SIZE], uint64_t known, uint64_t wanted,
-                    struct controllers *controllers, struct error *error)
+int controller_lists_follow(const uint8_t fleet[static FLEET_ID_SIZE], uint64_t known,
+                            uint64_t wanted, struct controllers *controllers, struct error *error)
 {
-    CLEANUP(etcd_items_free) struct etcd_items charters = {0};
+    CLEANUP(etcd_items_free) struct etcd_items lists = {0};
 
     if (wanted <= known)
         return 0;
-    int r = etcd_read_folder(PATH_CHARTERS, path_numbered(PATH_CHARTERS, known + 1).text, &charters,
-                             error);
+    int r = etcd_read_folder(PATH_CONTROLLER_LISTS,
+                             path_numbered(PATH_CONTROLLER_LISTS, known + 1).text, &lists, error);
     if (r < 0)
         return r;
 
-    for (size_t i = 0; i < charters.count; i++) {
-        const struct etcd_item *item = &charters.items[i];
-        uint64_t revision = path_revision(item->path, PATH_CHARTERS);
+    for (size_t i = 0; i < lists.count; i++) {
+        const struct etcd_item *item = &lists.items[i];
+        uint64_t revision = path_revision(item->path, PATH_CONTROLLER_LISTS);
         struct error fault;
 
         if (revision <= known || revision > wanted)
             continue;
-        if (follow_charter(fleet, item, controllers, &fault) < 0)
+        if (follow_controller_list(fleet, item, controllers, &fault) < 0)
             health_note_refusal(item->path, &fault);
         else
             known = revision;

@@ -44,12 +44,12 @@ class FleetHost(Daemon):
         self.bridge.close()
         super().close()
 
-    def standing(self):
+    def fleet_status(self):
         return self.http("GET", "/v1/fleet?hosts=false", status=200).json
 
     @property
     def revision(self):
-        return self.standing()["revision"]
+        return self.fleet_status()["revision"]
 
     def warnings(self):
         return "\n".join(self.http("GET", "/v1/status", status=200).json["warnings"])
