@@ -153,16 +153,17 @@ def test_a_coalition_gains_no_right_and_no_time(make_daemon, directory, seed):
         assert lasting_admins(daemon) == {"perry", "jit", "gus", "dora", "drew", "otto",
                                           "service:robot", "service:watcher"}
         at_first = allowed(daemon, ACCOUNTS, NEVER_HELD)
-        coalition, granted = Coalition(seed).start(daemon), []
-        for _ in range(400):
+        coalition = Coalition(seed).start(daemon)
+        for step in range(400):
             if request := coalition.step():
-                granted.append(request)
                 now = allowed(daemon, ACCOUNTS, NEVER_HELD)
                 assert now <= at_first, request
                 assert not {account for account, _ in now} & set(coalition.members), request
-        assert len(coalition.members) > 1
-        daemon.ctl("ldap", "sync")
-    assert not lasting_admins(daemon) & set(coalition.members), granted
+                assert not lasting_admins(daemon) & set(coalition.members), request
+            if step % 50 == 49:
+                daemon.ctl("ldap", "sync")
+                assert not lasting_admins(daemon) & set(coalition.members), "after a sync"
+    assert len(coalition.members) > 1
 
 
 def test_a_role_that_the_directory_gives_back_is_not_taken_away_for_a_moment(make_daemon, directory):
