@@ -22,18 +22,6 @@ $(files_with_paths): %: %.in Makefile
 	$(AM_V_GEN)$(MKDIR_P) $(@D) && $(SED) -e 's|[@]bindir@|$(bindir)|' \
 		-e 's|[@]sbindir@|$(sbindir)|' -e 's|[@]runstatedir@|$(runstatedir)|' $< >$@
 
-librbacctl_a_SOURCES += \
-	tools/doctor/accounts.c \
-	tools/doctor/checks.h \
-	tools/doctor/config_lines.c tools/doctor/config_lines.h \
-	tools/doctor/daemon.c \
-	tools/doctor/examination.c tools/doctor/examination.h \
-	tools/doctor/files.c \
-	tools/doctor/nss.c \
-	tools/doctor/pam.c \
-	tools/doctor/pam_stack.c tools/doctor/pam_stack.h \
-	tools/doctor/sshd.c
-
 # The admin's own settings outlive both an upgrade and a removal.
 EXTRA_DIST += etc/authd.conf
 settings_file = $(DESTDIR)$(sysconfdir)/rbac/authd.conf

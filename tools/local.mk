@@ -90,61 +90,6 @@ bin_PROGRAMS += rbacctl
 rbacctl_SOURCES = tools/main.c
 rbacctl_LDADD = $(rbacctl_libs)
 
-librbacctl_a_SOURCES += \
-	tools/api.c tools/api.h \
-	tools/batch.c tools/batch.h \
-	tools/catalog.c tools/catalog.h tools/command.h \
-	tools/command_line.c tools/command_line.h \
-	tools/completion.c tools/completion.h \
-	tools/doctor/emergency.c \
-	tools/doctor/pam_command.c \
-	tools/doctor/pam_edits.c tools/doctor/pam_edits.h \
-	tools/doctor/pam_generated.c \
-	tools/doctor/pam_play.c tools/doctor/pam_play.h \
-	tools/doctor/pam_repair.c tools/doctor/pam_repair.h \
-	tools/doctor/pam_trials.c tools/doctor/pam_trials.h \
-	tools/doctor/person.c tools/doctor/person.h \
-	tools/doctor/program.c tools/doctor/program.h \
-	tools/doctor/sshd_config.c tools/doctor/sshd_config.h \
-	tools/doctor/sshd_match.c \
-	tools/doctor/sudo.c \
-	tools/doctor/sudoers.c tools/doctor/sudoers.h \
-	tools/doctor/sudoers_lists.c \
-	tools/help.c tools/help.h \
-	tools/http.c tools/http.h \
-	tools/identity.c tools/identity.h tools/saved_tokens.c \
-	tools/import/csv.c tools/import/csv_reader.c tools/import/csv_reader.h \
-	tools/import/htpasswd.c \
-	tools/import/local_clashes.c \
-	tools/import/passwd.c \
-	tools/import/plan.c tools/import/plan.h \
-	tools/input.c tools/input.h \
-	tools/logind.c tools/logind.h \
-	tools/output.c tools/output.h \
-	tools/progress.c tools/progress.h \
-	tools/prompt.c tools/prompt.h \
-	tools/table.c tools/table.h \
-	tools/yaml_locate.c tools/yaml_reader.c tools/yaml_reader.h \
-	tools/yaml_writer.c tools/yaml_writer.h \
-	tools/commands/audit.c \
-	tools/commands/auth.c \
-	tools/commands/check.c \
-	tools/commands/directory.c \
-	tools/commands/doctor.c \
-	tools/commands/fleet.c \
-	tools/commands/group.c \
-	tools/commands/import.c \
-	tools/commands/policy.c \
-	tools/commands/records.c tools/commands/records.h \
-	tools/commands/role.c \
-	tools/commands/scope.c \
-	tools/commands/service.c \
-	tools/commands/setup.c \
-	tools/commands/tenant.c \
-	tools/commands/user.c
-
-libauthd_a_SOURCES += authd/api/accounts/import.c
-
 # The manual's command reference comes from the same tables as --help.
 noinst_PROGRAMS += tools/manual
 tools_manual_LDADD = $(rbacctl_libs)
