@@ -1,26 +1,16 @@
 noinst_LIBRARIES += librbacctl.a
 librbacctl_a_SOURCES = \
-	tools/api.c tools/api.h \
-	tools/batch.c tools/batch.h \
-	tools/catalog.c tools/catalog.h \
-	tools/command.h \
-	tools/command_line.c tools/command_line.h \
-	tools/completion.c tools/completion.h \
-	tools/help.c tools/help.h \
-	tools/http.c tools/http.h \
-	tools/identity.c tools/identity.h \
-	tools/input.c tools/input.h \
-	tools/local_account.c tools/local_account.h \
-	tools/logind.c tools/logind.h \
-	tools/output.c tools/output.h \
-	tools/private_file.c tools/private_file.h \
-	tools/progress.c tools/progress.h \
-	tools/prompt.c tools/prompt.h \
-	tools/saved_tokens.c \
-	tools/table.c tools/table.h \
-	tools/yaml_locate.c \
-	tools/yaml_reader.c tools/yaml_reader.h \
-	tools/yaml_writer.c tools/yaml_writer.h \
+	tools/base/command.h \
+	tools/cli/catalog.c tools/cli/catalog.h \
+	tools/cli/command_line.c tools/cli/command_line.h \
+	tools/cli/completion.c tools/cli/completion.h \
+	tools/cli/help.c tools/cli/help.h \
+	tools/client/api.c tools/client/api.h \
+	tools/client/http.c tools/client/http.h \
+	tools/client/identity.c tools/client/identity.h \
+	tools/client/oidc_callback.c tools/client/oidc_callback.h \
+	tools/client/oidc_sign_in.c tools/client/oidc_sign_in.h \
+	tools/client/saved_tokens.c \
 	tools/commands/audit.c \
 	tools/commands/audit_export.c \
 	tools/commands/audit_parts.h \
@@ -39,49 +29,59 @@ librbacctl_a_SOURCES = \
 	tools/commands/group.c \
 	tools/commands/import.c \
 	tools/commands/policy.c \
-	tools/commands/records.c tools/commands/records.h \
 	tools/commands/role.c \
 	tools/commands/scope.c \
 	tools/commands/service.c \
 	tools/commands/setup.c \
 	tools/commands/tenant.c \
 	tools/commands/user.c \
-	tools/doctor/accounts.c \
-	tools/doctor/checks.h \
-	tools/doctor/config_lines.c tools/doctor/config_lines.h \
+	tools/commands/shared/records.c tools/commands/shared/records.h \
 	tools/doctor/daemon.c \
 	tools/doctor/directory.c \
 	tools/doctor/emergency.c \
-	tools/doctor/examination.c tools/doctor/examination.h \
 	tools/doctor/files.c \
 	tools/doctor/fleet.c \
 	tools/doctor/nss.c \
-	tools/doctor/pam.c \
-	tools/doctor/pam_command.c \
-	tools/doctor/pam_edits.c tools/doctor/pam_edits.h \
-	tools/doctor/pam_generated.c \
-	tools/doctor/pam_play.c tools/doctor/pam_play.h \
-	tools/doctor/pam_repair.c tools/doctor/pam_repair.h \
-	tools/doctor/pam_stack.c tools/doctor/pam_stack.h \
-	tools/doctor/pam_trials.c tools/doctor/pam_trials.h \
-	tools/doctor/person.c tools/doctor/person.h \
-	tools/doctor/program.c tools/doctor/program.h \
-	tools/doctor/sshd.c \
-	tools/doctor/sshd_config.c tools/doctor/sshd_config.h \
-	tools/doctor/sshd_match.c \
-	tools/doctor/stored_accounts.c tools/doctor/stored_accounts.h \
-	tools/doctor/sudo.c \
-	tools/doctor/sudoers.c tools/doctor/sudoers.h \
-	tools/doctor/sudoers_lists.c \
-	tools/doctor/takeovers.c \
+	tools/doctor/accounts/check.c \
+	tools/doctor/accounts/stored.c tools/doctor/accounts/stored.h \
+	tools/doctor/accounts/takeovers.c \
+	tools/doctor/pam/check.c \
+	tools/doctor/pam/command.c \
+	tools/doctor/pam/edits.c tools/doctor/pam/edits.h \
+	tools/doctor/pam/faults.c tools/doctor/pam/faults.h \
+	tools/doctor/pam/generated.c \
+	tools/doctor/pam/repair.c tools/doctor/pam/repair.h \
+	tools/doctor/pam/simulate.c tools/doctor/pam/simulate.h \
+	tools/doctor/pam/stack.c tools/doctor/pam/stack.h \
+	tools/doctor/shared/checks.h \
+	tools/doctor/shared/config_lines.c tools/doctor/shared/config_lines.h \
+	tools/doctor/shared/examination.c tools/doctor/shared/examination.h \
+	tools/doctor/shared/program.c tools/doctor/shared/program.h \
+	tools/doctor/shared/unix_user.c tools/doctor/shared/unix_user.h \
+	tools/doctor/sshd/check.c \
+	tools/doctor/sshd/config.c tools/doctor/sshd/config.h \
+	tools/doctor/sshd/match.c \
+	tools/doctor/sudo/check.c \
+	tools/doctor/sudo/lists.c \
+	tools/doctor/sudo/sudoers.c tools/doctor/sudo/sudoers.h \
+	tools/host/local_account.c tools/host/local_account.h \
+	tools/host/logind.c tools/host/logind.h \
 	tools/import/csv.c \
 	tools/import/csv_reader.c tools/import/csv_reader.h \
 	tools/import/htpasswd.c \
 	tools/import/local_clashes.c \
 	tools/import/passwd.c \
 	tools/import/plan.c tools/import/plan.h \
-	tools/oidc/callback.c tools/oidc/callback.h \
-	tools/oidc/sign_in.c tools/oidc/sign_in.h
+	tools/input/batch.c tools/input/batch.h \
+	tools/input/input.c tools/input/input.h \
+	tools/input/prompt.c tools/input/prompt.h \
+	tools/output/output.c tools/output/output.h \
+	tools/output/private_file.c tools/output/private_file.h \
+	tools/output/progress.c tools/output/progress.h \
+	tools/output/table.c tools/output/table.h \
+	tools/yaml/locate.c \
+	tools/yaml/reader.c tools/yaml/reader.h \
+	tools/yaml/writer.c tools/yaml/writer.h
 
 RBACCTL_LIBS += -lmicrohttpd
 rbacctl_libs = librbacctl.a $(common_libs) $(RBACCTL_LIBS)

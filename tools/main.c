@@ -2,12 +2,12 @@
 #include <locale.h>
 
 #include "common/text.h"
-#include "tools/catalog.h"
-#include "tools/command_line.h"
-#include "tools/completion.h"
-#include "tools/help.h"
-#include "tools/http.h"
-#include "tools/output.h"
+#include "tools/cli/catalog.h"
+#include "tools/cli/command_line.h"
+#include "tools/cli/completion.h"
+#include "tools/cli/help.h"
+#include "tools/client/http.h"
+#include "tools/output/output.h"
 
 static enum exit_status status_of(int code)
 {

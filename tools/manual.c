@@ -1,7 +1,7 @@
 /* Run by the build: prints the command reference of rbacctl(1), from the command tables. */
 #include "common/text.h"
-#include "tools/catalog.h"
-#include "tools/help.h"
+#include "tools/cli/catalog.h"
+#include "tools/cli/help.h"
 
 /* One line of roff. In prose, only the dashes of options become minus signs. */
 static void print_text(const char *text, size_t size, bool literal)

@@ -2,7 +2,7 @@
 #include "common/names.h"
 #include "common/text.h"
 #include "tests/fuzz/demand.h"
-#include "tools/batch.h"
+#include "tools/input/batch.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

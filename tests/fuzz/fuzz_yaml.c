@@ -2,8 +2,8 @@
 #include "common/json.h"
 #include "common/text.h"
 #include "tests/fuzz/demand.h"
-#include "tools/yaml_reader.h"
-#include "tools/yaml_writer.h"
+#include "tools/yaml/reader.h"
+#include "tools/yaml/writer.h"
 
 static void check_export(struct bytes document, const json_t *policy)
 {

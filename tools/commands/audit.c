@@ -3,10 +3,10 @@
 #include <sys/param.h>
 
 #include "common/text.h"
-#include "tools/api.h"
+#include "tools/client/api.h"
 #include "tools/commands/audit_parts.h"
-#include "tools/output.h"
-#include "tools/table.h"
+#include "tools/output/output.h"
+#include "tools/output/table.h"
 
 #define PAGE_SIZE 1000
 #define FOLLOW_BACKLOG 10

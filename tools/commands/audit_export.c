@@ -2,10 +2,10 @@
 #include <strings.h>
 
 #include "common/text.h"
-#include "tools/api.h"
+#include "tools/client/api.h"
 #include "tools/commands/audit_parts.h"
-#include "tools/output.h"
-#include "tools/private_file.h"
+#include "tools/output/output.h"
+#include "tools/output/private_file.h"
 
 /* New columns go at the end. */
 static const char *const columns[] = {

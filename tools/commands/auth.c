@@ -1,6 +1,6 @@
 /* Signing in, sessions, keys and credentials. */
 #include "tools/commands/auth_parts.h"
-#include "tools/commands/records.h"
+#include "tools/commands/shared/records.h"
 
 #define OPTION_OWN_PASSWORD                                                                   \
     {                                                                                         \

@@ -1,12 +1,12 @@
 /* Changes to one account, by its user or by an admin. */
 #include "common/text.h"
 #include "common/timestamp.h"
-#include "tools/api.h"
+#include "tools/client/api.h"
+#include "tools/client/identity.h"
 #include "tools/commands/auth_parts.h"
-#include "tools/commands/records.h"
-#include "tools/identity.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
+#include "tools/commands/shared/records.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
 
 void account_free(struct account *account)
 {

@@ -1,10 +1,10 @@
 /* Signing keys, and the API keys of services. */
 #include "common/text.h"
-#include "tools/api.h"
+#include "tools/client/api.h"
 #include "tools/commands/auth_parts.h"
-#include "tools/commands/records.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
+#include "tools/commands/shared/records.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
 
 int run_key_list(const struct invocation *invocation, struct error *error)
 {

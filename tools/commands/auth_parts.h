@@ -1,7 +1,7 @@
 /* The commands of auth.c's table, and what they share. */
 #pragma once
 
-#include "tools/command.h"
+#include "tools/base/command.h"
 
 typedef int command_runner(const struct invocation *invocation, struct error *error);
 

@@ -1,11 +1,11 @@
 /* Signing in and out, and sessions. */
 #include "common/text.h"
-#include "tools/api.h"
+#include "tools/client/api.h"
+#include "tools/client/identity.h"
 #include "tools/commands/auth_parts.h"
-#include "tools/commands/records.h"
-#include "tools/identity.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
+#include "tools/commands/shared/records.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
 
 static int send_by_uid(const char *method, const char *path, const json_t *body, json_t **ret,
                        struct error *error)

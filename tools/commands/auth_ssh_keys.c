@@ -2,12 +2,12 @@
 #include "common/names.h"
 #include "common/text.h"
 #include "lib/nss_map.h"
-#include "tools/api.h"
+#include "tools/client/api.h"
 #include "tools/commands/auth_parts.h"
-#include "tools/input.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
-#include "tools/table.h"
+#include "tools/input/input.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
+#include "tools/output/table.h"
 
 #define SSHD_WAIT_SECONDS 5
 

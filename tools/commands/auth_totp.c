@@ -4,8 +4,8 @@
 
 #include "common/text.h"
 #include "tools/commands/auth_parts.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
 
 #define QUIET_ZONE 4
 #define CODE_TRIES 3

@@ -1,11 +1,11 @@
 /* Taking a backup, and putting one back. */
 #include "common/text.h"
-#include "tools/api.h"
+#include "tools/client/api.h"
 #include "tools/commands/audit_parts.h"
-#include "tools/input.h"
-#include "tools/output.h"
-#include "tools/private_file.h"
-#include "tools/prompt.h"
+#include "tools/input/input.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
+#include "tools/output/private_file.h"
 
 static int save_piece(struct bytes piece, void *file, struct error *error)
 {

@@ -3,11 +3,11 @@
 #include <sys/param.h>
 
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/batch.h"
-#include "tools/commands/records.h"
-#include "tools/input.h"
-#include "tools/output.h"
+#include "tools/client/api.h"
+#include "tools/commands/shared/records.h"
+#include "tools/input/batch.h"
+#include "tools/input/input.h"
+#include "tools/output/output.h"
 
 /* Even the longest queries then stay below the daemon's limit on a request. */
 #define QUERIES_PER_REQUEST 1024

@@ -1,11 +1,11 @@
 /* Sign-in through LDAP and OpenID Connect. */
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/command.h"
-#include "tools/identity.h"
-#include "tools/oidc/sign_in.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
+#include "tools/base/command.h"
+#include "tools/client/api.h"
+#include "tools/client/identity.h"
+#include "tools/client/oidc_sign_in.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
 
 static int run_login(const struct invocation *invocation, struct error *error)
 {

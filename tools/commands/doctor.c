@@ -1,8 +1,8 @@
 /* Checks of how this host is wired. */
 #include "common/text.h"
-#include "tools/command.h"
-#include "tools/doctor/checks.h"
-#include "tools/output.h"
+#include "tools/base/command.h"
+#include "tools/doctor/shared/checks.h"
+#include "tools/output/output.h"
 
 static const struct check {
     const char *name;

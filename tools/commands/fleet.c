@@ -1,11 +1,11 @@
 /* One directory and one policy for many hosts. */
 #include "common/text.h"
 #include "common/timestamp.h"
-#include "tools/api.h"
-#include "tools/input.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
-#include "tools/table.h"
+#include "tools/client/api.h"
+#include "tools/input/input.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
+#include "tools/output/table.h"
 
 /* Publishing or fetching a million users takes a while. */
 #define PATIENCE_SECONDS 900

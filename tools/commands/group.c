@@ -1,9 +1,9 @@
 /* Groups, which NSS shows and which hold roles for their members. */
 #include "common/names.h"
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/commands/records.h"
-#include "tools/output.h"
+#include "tools/client/api.h"
+#include "tools/commands/shared/records.h"
+#include "tools/output/output.h"
 
 const struct noun group_noun = {
     "group",

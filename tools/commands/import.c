@@ -2,15 +2,15 @@
 #include <sys/stat.h>
 
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/commands/records.h"
+#include "tools/client/api.h"
+#include "tools/commands/shared/records.h"
+#include "tools/host/local_account.h"
 #include "tools/import/plan.h"
-#include "tools/input.h"
-#include "tools/local_account.h"
-#include "tools/output.h"
-#include "tools/progress.h"
-#include "tools/prompt.h"
-#include "tools/table.h"
+#include "tools/input/input.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
+#include "tools/output/progress.h"
+#include "tools/output/table.h"
 
 #define IMPORT_TIMEOUT 3600
 #define REPORTS_SHOWN 50

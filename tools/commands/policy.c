@@ -1,12 +1,12 @@
 /* The policy as a file. */
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/command.h"
-#include "tools/input.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
-#include "tools/yaml_reader.h"
-#include "tools/yaml_writer.h"
+#include "tools/base/command.h"
+#include "tools/client/api.h"
+#include "tools/input/input.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
+#include "tools/yaml/reader.h"
+#include "tools/yaml/writer.h"
 
 #define POLICY_TIMEOUT 3600
 #define CHANGES_SHOWN 40 /* after a real run; a dry run shows all */

@@ -1,9 +1,9 @@
 /* Roles, who holds them, and the catalogue of permissions. */
 #include "common/names.h"
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/commands/records.h"
-#include "tools/output.h"
+#include "tools/client/api.h"
+#include "tools/commands/shared/records.h"
+#include "tools/output/output.h"
 
 static void format_flags(const json_t *item, struct buffer *ret)
 {

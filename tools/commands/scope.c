@@ -1,9 +1,9 @@
 /* Where permissions apply: resources, the rules on them, and HTTP routes. */
 #include "common/names.h"
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/commands/records.h"
-#include "tools/output.h"
+#include "tools/client/api.h"
+#include "tools/commands/shared/records.h"
+#include "tools/output/output.h"
 
 #define ID_DIGITS 16
 

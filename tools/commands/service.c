@@ -2,8 +2,8 @@
 #include <pwd.h>
 
 #include "common/names.h"
-#include "tools/commands/records.h"
-#include "tools/output.h"
+#include "tools/commands/shared/records.h"
+#include "tools/output/output.h"
 
 const struct noun service_noun = {
     "service",

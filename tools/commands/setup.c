@@ -3,9 +3,9 @@
 
 #include "common/text.h"
 #include "common/timestamp.h"
-#include "tools/api.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
+#include "tools/client/api.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
 
 #define STATUS_TIMEOUT 5
 #define POLL_MICROSECONDS 20000

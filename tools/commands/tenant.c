@@ -1,9 +1,9 @@
 /* Tenants and their members. */
 #include "common/names.h"
-#include "tools/api.h"
-#include "tools/commands/records.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
+#include "tools/client/api.h"
+#include "tools/commands/shared/records.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
 
 static const struct noun tenant_noun = {
     "tenant",

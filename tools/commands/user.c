@@ -5,12 +5,12 @@
 #include "common/text.h"
 #include "common/timestamp.h"
 #include "lib/nss_map.h"
-#include "tools/api.h"
-#include "tools/commands/records.h"
-#include "tools/local_account.h"
-#include "tools/logind.h"
-#include "tools/output.h"
-#include "tools/prompt.h"
+#include "tools/client/api.h"
+#include "tools/commands/shared/records.h"
+#include "tools/host/local_account.h"
+#include "tools/host/logind.h"
+#include "tools/input/prompt.h"
+#include "tools/output/output.h"
 
 static void format_state(const json_t *user, struct buffer *ret)
 {

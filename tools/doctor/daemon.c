@@ -4,9 +4,9 @@
 #include "common/settings/daemon.h"
 #include "common/settings/settings.h"
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/command.h"
-#include "tools/doctor/checks.h"
+#include "tools/base/command.h"
+#include "tools/client/api.h"
+#include "tools/doctor/shared/checks.h"
 
 #define STATUS_TIMEOUT 5
 #define RESTART "systemctl restart rbac-authd"

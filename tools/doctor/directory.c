@@ -1,8 +1,8 @@
 /* Whether the bridge gets through to each LDAP server and to the OpenID provider. */
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/doctor/checks.h"
-#include "tools/output.h"
+#include "tools/client/api.h"
+#include "tools/doctor/shared/checks.h"
+#include "tools/output/output.h"
 
 #define RESTART_BOTH "systemctl restart rbac-authd rbac-bridge"
 

@@ -8,12 +8,12 @@
 #include "common/file.h"
 #include "common/settings/daemon.h"
 #include "lib/nss_map.h"
-#include "tools/doctor/checks.h"
-#include "tools/doctor/config_lines.h"
-#include "tools/doctor/pam_stack.h"
-#include "tools/doctor/program.h"
-#include "tools/doctor/sshd_config.h"
-#include "tools/local_account.h"
+#include "tools/doctor/pam/stack.h"
+#include "tools/doctor/shared/checks.h"
+#include "tools/doctor/shared/config_lines.h"
+#include "tools/doctor/shared/program.h"
+#include "tools/doctor/sshd/config.h"
+#include "tools/host/local_account.h"
 
 #define SHORTEST_HASH 13
 #define SECONDS_A_DAY 86400

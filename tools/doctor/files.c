@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 
 #include "common/settings/daemon.h"
-#include "tools/doctor/checks.h"
+#include "tools/doctor/shared/checks.h"
 
 DEFINE_CLEANUP(DIR *, closedir)
 

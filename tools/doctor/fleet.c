@@ -2,9 +2,9 @@
 #include "common/settings/fleet.h"
 
 #include "common/text.h"
-#include "tools/api.h"
-#include "tools/doctor/checks.h"
-#include "tools/output.h"
+#include "tools/client/api.h"
+#include "tools/doctor/shared/checks.h"
+#include "tools/output/output.h"
 
 #define MOST_NAMES_SHOWN 10
 

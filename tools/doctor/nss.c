@@ -2,8 +2,8 @@
 #include <dlfcn.h>
 
 #include "common/text.h"
-#include "tools/doctor/checks.h"
-#include "tools/doctor/config_lines.h"
+#include "tools/doctor/shared/checks.h"
+#include "tools/doctor/shared/config_lines.h"
 
 #define NSSWITCH "/etc/nsswitch.conf"
 #define NSCD_CONFIG "/etc/nscd.conf"

@@ -6,8 +6,8 @@
 #include "common/timestamp.h"
 #include "tools/import/csv_reader.h"
 #include "tools/import/plan.h"
-#include "tools/input.h"
-#include "tools/progress.h"
+#include "tools/input/input.h"
+#include "tools/output/progress.h"
 
 #define ROWS_ABOVE_HEADINGS 10
 #define MAX_SPELLINGS 6

@@ -1,6 +1,6 @@
 /* Apache's and nginx's password files: NAME:HASH, with an optional :COMMENT. */
 #include "tools/import/plan.h"
-#include "tools/input.h"
+#include "tools/input/input.h"
 
 void read_htpasswd(struct plan *plan, struct import_file file)
 {

@@ -6,7 +6,7 @@
 #include "common/text.h"
 #include "common/timestamp.h"
 #include "tools/import/plan.h"
-#include "tools/input.h"
+#include "tools/input/input.h"
 
 #define DAY 86400
 #define NEVER_DAYS 99999 /* what useradd writes for "no limit" */

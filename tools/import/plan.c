@@ -6,8 +6,8 @@
 
 #include "common/names.h"
 #include "common/text.h"
-#include "tools/input.h"
-#include "tools/progress.h"
+#include "tools/input/input.h"
+#include "tools/output/progress.h"
 
 void plan_start(struct plan *plan)
 {
