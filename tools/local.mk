@@ -1,6 +1,7 @@
 noinst_LIBRARIES += librbacctl.a
 librbacctl_a_SOURCES = \
-	tools/base/command.h \
+	tools/base/command.c tools/base/command.h \
+	tools/base/options.c tools/base/options.h \
 	tools/cli/catalog.c tools/cli/catalog.h \
 	tools/cli/command_line.c tools/cli/command_line.h \
 	tools/cli/completion.c tools/cli/completion.h \
@@ -10,7 +11,8 @@ librbacctl_a_SOURCES = \
 	tools/client/identity.c tools/client/identity.h \
 	tools/client/oidc_callback.c tools/client/oidc_callback.h \
 	tools/client/oidc_sign_in.c tools/client/oidc_sign_in.h \
-	tools/client/saved_tokens.c \
+	tools/client/request.c tools/client/request.h \
+	tools/client/saved_tokens.c tools/client/saved_tokens.h \
 	tools/commands/audit.c \
 	tools/commands/audit_export.c \
 	tools/commands/audit_parts.h \
@@ -35,6 +37,7 @@ librbacctl_a_SOURCES = \
 	tools/commands/setup.c \
 	tools/commands/tenant.c \
 	tools/commands/user.c \
+	tools/commands/shared/lists.c tools/commands/shared/lists.h \
 	tools/commands/shared/records.c tools/commands/shared/records.h \
 	tools/doctor/daemon.c \
 	tools/doctor/directory.c \

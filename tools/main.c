@@ -2,6 +2,7 @@
 #include <locale.h>
 
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/cli/catalog.h"
 #include "tools/cli/command_line.h"
 #include "tools/cli/completion.h"

@@ -81,14 +81,5 @@ extern const struct command setup_commands[], doctor_commands[], user_commands[]
     check_commands[], policy_commands[], auth_commands[], directory_commands[], audit_commands[],
     fleet_commands[];
 
-/* What holds for the whole run. */
-struct global_options {
-    const char *run_dir;
-    int64_t timeout; /* seconds; 0 if not given */
-    bool json, yes, dry_run, force;
-};
-
-extern struct global_options global_options;
-
 /* A new object of the given options that name a `field`: a request's body or query. */
 json_t *request_fields(const struct invocation *invocation);

@@ -4,8 +4,6 @@
 
 #define TABLES(...) ((const struct command *const[]){__VA_ARGS__, NULL})
 
-struct global_options global_options;
-
 const struct command_section command_sections[] = {
     {"Setting up", TABLES(setup_commands, doctor_commands)},
     {"Accounts", TABLES(user_commands, group_commands, service_commands, import_commands)},

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/cli/catalog.h"
 #include "tools/client/api.h"
 

@@ -6,7 +6,7 @@
 
 #include "common/text.h"
 #include "lib/login_uid.h"
-#include "tools/base/command.h"
+#include "tools/base/options.h"
 
 #define DEFAULT_TIMEOUT 60
 

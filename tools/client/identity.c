@@ -2,15 +2,15 @@
 
 #include "common/text.h"
 #include "common/timestamp.h"
-#include "tools/client/api.h"
 #include "tools/client/oidc_sign_in.h"
+#include "tools/client/saved_tokens.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
 
 #define PASSWORD_TRIES 3
 #define EXPIRY_MARGIN 10 /* seconds, so that a token does not run out on the way */
 
-static const char *token_in_environment(void)
+const char *token_in_environment(void)
 {
     const char *token = secure_getenv("RBAC_TOKEN");
 
@@ -24,9 +24,8 @@ static bool is_current(const json_t *saved)
 
 static int post_anonymously(const char *path, const json_t *body, json_t **ret, struct error *error)
 {
-    struct api_request request = {.method = "POST", .path = path, .body = body, .anonymous = true};
+    int r = request_anonymously("POST", path, body, ret, error);
 
-    int r = api_send(&request, ret, error);
     if (r == 0 && !json_text(*ret, "access_token"))
         return error_set(error, -EIO, "the daemon's answer holds no token");
     return r;
@@ -50,7 +49,7 @@ static int refresh_login(const json_t *saved, char **ret, struct error *error)
     return r;
 }
 
-int identity_token(char **ret, struct error *error)
+static int usual_token(char **ret, struct error *error)
 {
     const char *given = token_in_environment();
 
@@ -72,12 +71,20 @@ int identity_token(char **ret, struct error *error)
     return 0;
 }
 
-void identity_explain_refusal(struct error *error)
+int identity_send(const struct api_request *request, json_t **ret, struct error *error)
 {
-    error_format(error, error->reason, "%s; %s", error->message,
-                 token_in_environment()
-                     ? "if RBAC_TOKEN is stale, unset it or set it from 'rbacctl token'"
-                     : "if your sign-in has ended, run 'rbacctl login' or 'rbacctl logout'");
+    CLEANUP(free_secretp) char *token = NULL;
+
+    int r = usual_token(&token, error);
+    if (r < 0)
+        return r;
+    r = request_send(request, token, ret, error);
+    if (r == -ENOKEY && token && text_equal(error->reason, "invalid_token"))
+        error_format(error, error->reason, "%s; %s", error->message,
+                     token_in_environment()
+                         ? "if RBAC_TOKEN is stale, unset it or set it from 'rbacctl token'"
+                         : "if your sign-in has ended, run 'rbacctl login' or 'rbacctl logout'");
+    return r;
 }
 
 /* Of a profile, or of a reply that holds one. */
@@ -89,7 +96,7 @@ static const char *user_name_in(const json_t *reply)
 
 static int fetch_profile(json_t **ret, struct error *error)
 {
-    int r = api_call("GET", "/v1/me", NULL, ret, error);
+    int r = identity_send(&(struct api_request){.path = "/v1/me"}, ret, error);
 
     if (r == 0 && !user_name_in(*ret))
         return error_set(error, -EACCES, "the daemon does not know you as one of its users");

@@ -4,23 +4,12 @@
  */
 #pragma once
 
-#include "common/json.h"
+#include "tools/client/request.h"
 
-enum saved_tokens {
-    SAVED_LOGIN, /* refreshed when it runs out */
-    SAVED_ADMIN, /* spares the password until it runs out, as sudo's timestamp does */
-};
-
-/* `tokens` is a reply of /v1/auth/login. It is kept in a private file, one for each daemon. */
-int saved_tokens_store(enum saved_tokens which, const json_t *tokens, struct error *error);
-/* That reply with `expires` (seconds since 1970) added, or NULL. */
-json_t *saved_tokens_load(enum saved_tokens which);
-void saved_tokens_forget(enum saved_tokens which);
-
-/* The token for an ordinary request; NULL for none. */
-int identity_token(char **ret, struct error *error);
-/* Adds where the refused token came from, and what to do about it. */
-void identity_explain_refusal(struct error *error);
+/* $RBAC_TOKEN, or NULL if it is unset or empty. */
+const char *token_in_environment(void);
+/* Sends a request under that token. If the token is refused, the message says what to do. */
+int identity_send(const struct api_request *request, json_t **ret, struct error *error);
 /* The name of the user that the daemon takes us for. */
 int identity_user_name(char **ret, struct error *error);
 

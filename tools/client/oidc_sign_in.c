@@ -5,19 +5,12 @@
 
 #include "common/settings/oidc.h"
 #include "common/text.h"
-#include "tools/client/api.h"
 #include "tools/client/oidc_callback.h"
+#include "tools/client/request.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
 
 #define CODE_TRIES 3
-
-static int post(const char *path, const json_t *body, json_t **ret, struct error *error)
-{
-    struct api_request request = {.method = "POST", .path = path, .body = body, .anonymous = true};
-
-    return api_send(&request, ret, error);
-}
 
 static void open_browser(const char *url)
 {
@@ -40,14 +33,13 @@ static int go_by_browser(enum oidc_way way, json_t *request, json_t *outcome, st
     CLEANUP(callback_closep) struct callback *callback = NULL;
     json_auto_t *provider = NULL, *begun = NULL, *query = NULL;
 
-    int r = api_send(&(struct api_request){.path = "/v1/auth/oidc", .anonymous = true}, &provider,
-                     error);
+    int r = request_anonymously("GET", "/v1/auth/oidc", NULL, &provider, error);
     if (r >= 0)
         r = callback_open(json_text(provider, "cli_redirect_uri") ?: "", &callback, error);
     if (r < 0)
         return r;
     json_set_text(request, "redirect_uri", callback_uri(callback));
-    r = post("/v1/auth/oidc/begin", request, &begun, error);
+    r = request_anonymously("POST", "/v1/auth/oidc/begin", request, &begun, error);
     if (r < 0)
         return r;
 
@@ -71,7 +63,7 @@ static int go_by_device(const json_t *request, json_t *outcome, struct error *er
 {
     json_auto_t *begun = NULL;
 
-    int r = post("/v1/auth/oidc/device", request, &begun, error);
+    int r = request_anonymously("POST", "/v1/auth/oidc/device", request, &begun, error);
     if (r < 0)
         return r;
     print_note("To sign in, open %s and use the code %s", json_text(begun, "url"),
@@ -91,7 +83,7 @@ static int finish(json_t *outcome, json_t **ret, struct error *error)
         CLEANUP(free_secretp) char *code = NULL;
         json_auto_t *reply = NULL;
 
-        int r = post("/v1/auth/oidc/finish", outcome, &reply, error);
+        int r = request_anonymously("POST", "/v1/auth/oidc/finish", outcome, &reply, error);
         if (r >= 0 && json_flag(reply, "pending"))
             continue;
         if (r >= 0)

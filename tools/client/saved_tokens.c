@@ -1,3 +1,5 @@
+#include "tools/client/saved_tokens.h"
+
 #include <fcntl.h>
 #include <inttypes.h>
 #include <pwd.h>
@@ -6,8 +8,7 @@
 #include "common/file.h"
 #include "common/timestamp.h"
 #include "lib/hash.h"
-#include "tools/base/command.h"
-#include "tools/client/identity.h"
+#include "tools/base/options.h"
 
 static bool is_ours(const char *path)
 {

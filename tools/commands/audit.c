@@ -3,8 +3,10 @@
 #include <sys/param.h>
 
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/commands/audit_parts.h"
+#include "tools/commands/shared/lists.h"
 #include "tools/output/output.h"
 #include "tools/output/table.h"
 
@@ -195,25 +197,6 @@ static int run_audit_list(const struct invocation *invocation, struct error *err
         return follow(query, last_id, error);
     table_finish(&table, "No events.");
     return 0;
-}
-
-/* Fetches a report and prints its problems. Returns how many there are. */
-static int fetch_report(const char *path, const json_t *query, json_t **ret, struct error *error)
-{
-    const struct api_request request = {.path = path, .query = query, .timeout = API_NO_TIMEOUT};
-    int r = api_send(&request, ret, error);
-
-    if (r < 0)
-        return r;
-
-    const json_t *problems = json_object_get(*ret, "problems");
-    for (size_t i = 0; i < json_array_size(problems); i++) {
-        const json_t *problem = json_array_get(problems, i);
-        const char *part = json_text(problem, "part");
-
-        print_line("%s%s%s", part ?: "", part ? ": " : "", json_text(problem, "message") ?: "");
-    }
-    return (int)json_array_size(problems);
 }
 
 static int run_audit_verify(const struct invocation *invocation, struct error *error)

@@ -1,8 +1,10 @@
 /* Changes to one account, by its user or by an admin. */
 #include "common/text.h"
 #include "common/timestamp.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/client/identity.h"
+#include "tools/client/saved_tokens.h"
 #include "tools/commands/auth_parts.h"
 #include "tools/commands/shared/records.h"
 #include "tools/input/prompt.h"

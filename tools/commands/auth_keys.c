@@ -1,7 +1,9 @@
 /* Signing keys, and the API keys of services. */
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/commands/auth_parts.h"
+#include "tools/commands/shared/lists.h"
 #include "tools/commands/shared/records.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"

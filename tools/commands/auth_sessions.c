@@ -1,24 +1,20 @@
 /* Signing in and out, and sessions. */
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/client/identity.h"
+#include "tools/client/saved_tokens.h"
 #include "tools/commands/auth_parts.h"
+#include "tools/commands/shared/lists.h"
 #include "tools/commands/shared/records.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
-
-static int send_by_uid(const char *method, const char *path, const json_t *body, json_t **ret,
-                       struct error *error)
-{
-    return api_send(&(struct api_request){method, path, .body = body, .anonymous = true}, ret,
-                    error);
-}
 
 static int name_the_user(const char *typed, json_t *fields, struct error *error)
 {
     json_auto_t *me = NULL;
 
-    int r = typed ? 0 : send_by_uid("GET", "/v1/me", NULL, &me, error);
+    int r = typed ? 0 : request_anonymously("GET", "/v1/me", NULL, &me, error);
     if (r < 0 && r != -ENOKEY)
         return r;
     if (!typed && !text_equal(json_text(me, "kind"), "user"))
@@ -33,7 +29,7 @@ static bool is_open_mode(void)
     json_auto_t *status = NULL;
     struct error ignored;
 
-    return send_by_uid("GET", "/v1/status", NULL, &status, &ignored) >= 0 &&
+    return request_anonymously("GET", "/v1/status", NULL, &status, &ignored) >= 0 &&
            text_equal(json_text(status, "mode"), "open");
 }
 
@@ -45,13 +41,13 @@ static int sign_in_from_stdin(const struct invocation *invocation, json_t *field
     int r = read_secret_line(&password, error);
     json_set_text(fields, "password", password);
     if (r >= 0)
-        r = send_by_uid("POST", "/v1/auth/login", fields, ret, error);
+        r = request_anonymously("POST", "/v1/auth/login", fields, ret, error);
     if (r != -ENOKEY || !text_equal(error->reason, "code_required"))
         return r;
 
     r = read_code(invocation, &code, error);
     json_set_text(fields, "code", code);
-    return r < 0 ? r : send_by_uid("POST", "/v1/auth/login", fields, ret, error);
+    return r < 0 ? r : request_anonymously("POST", "/v1/auth/login", fields, ret, error);
 }
 
 /* Returns whether there was a token to end. One that has ended already is no failure. */
@@ -71,13 +67,6 @@ static int end_saved(enum saved_tokens which, struct error *error)
     return 1;
 }
 
-static const char *token_in_environment(void)
-{
-    const char *token = secure_getenv("RBAC_TOKEN");
-
-    return token && *token ? token : NULL;
-}
-
 int run_login(const struct invocation *invocation, struct error *error)
 {
     json_auto_t *fields = json_object(), *tokens = NULL;
@@ -92,7 +81,7 @@ int run_login(const struct invocation *invocation, struct error *error)
     if (json_flag(invocation->options, "password-stdin"))
         r = sign_in_from_stdin(invocation, fields, &tokens, error);
     else if (!admin && is_open_mode())
-        r = send_by_uid("POST", "/v1/auth/login", fields, &tokens, error);
+        r = request_anonymously("POST", "/v1/auth/login", fields, &tokens, error);
     else
         r = identity_sign_in(fields, &tokens, error);
     if (r == -EACCES && text_equal(error->reason, "password_change_required"))
@@ -157,7 +146,7 @@ int run_token(const struct invocation *invocation, struct error *error)
     json_auto_t *fields = request_fields(invocation), *reply = NULL;
 
     json_set_text(fields, "user", invocation->arguments[0]);
-    int r = send_by_uid("POST", "/v1/auth/token", fields, &reply, error);
+    int r = request_anonymously("POST", "/v1/auth/token", fields, &reply, error);
     if (r < 0)
         return r;
     print_result(reply, "%s", json_text(reply, "access_token"));
@@ -190,7 +179,7 @@ int run_session_revoke(const struct invocation *invocation, struct error *error)
     int r = user ? confirm(error, "Revoke all the tokens of %s?", user) : 0;
     /* One's own uid may end one's sessions, which spares the password. */
     if (r >= 0)
-        r = send_by_uid("DELETE", path, NULL, &reply, error);
+        r = request_anonymously("DELETE", path, NULL, &reply, error);
     if (r == -EACCES || r == -ENOKEY)
         r = api_call("DELETE", path, NULL, &reply, error);
     if (r < 0)

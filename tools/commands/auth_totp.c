@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/commands/auth_parts.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"

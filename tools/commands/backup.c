@@ -1,5 +1,6 @@
 /* Taking a backup, and putting one back. */
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/commands/audit_parts.h"
 #include "tools/input/input.h"

@@ -3,7 +3,9 @@
 #include <sys/param.h>
 
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
+#include "tools/commands/shared/lists.h"
 #include "tools/commands/shared/records.h"
 #include "tools/input/batch.h"
 #include "tools/input/input.h"

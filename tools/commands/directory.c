@@ -4,6 +4,7 @@
 #include "tools/client/api.h"
 #include "tools/client/identity.h"
 #include "tools/client/oidc_sign_in.h"
+#include "tools/client/saved_tokens.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
 

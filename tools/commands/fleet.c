@@ -1,6 +1,7 @@
 /* One directory and one policy for many hosts. */
 #include "common/text.h"
 #include "common/timestamp.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/input/input.h"
 #include "tools/input/prompt.h"

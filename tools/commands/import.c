@@ -2,6 +2,7 @@
 #include <sys/stat.h>
 
 #include "common/text.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/commands/shared/records.h"
 #include "tools/host/local_account.h"

@@ -1,6 +1,7 @@
 /* The policy as a file. */
 #include "common/text.h"
 #include "tools/base/command.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/input/input.h"
 #include "tools/input/prompt.h"

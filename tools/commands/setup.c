@@ -3,6 +3,7 @@
 
 #include "common/text.h"
 #include "common/timestamp.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"

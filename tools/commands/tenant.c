@@ -1,6 +1,7 @@
 /* Tenants and their members. */
 #include "common/names.h"
 #include "tools/client/api.h"
+#include "tools/commands/shared/lists.h"
 #include "tools/commands/shared/records.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"

@@ -5,6 +5,7 @@
 #include "common/text.h"
 #include "common/timestamp.h"
 #include "lib/nss_map.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/commands/shared/records.h"
 #include "tools/host/local_account.h"

@@ -4,7 +4,7 @@
 #include "common/settings/daemon.h"
 #include "common/settings/settings.h"
 #include "common/text.h"
-#include "tools/base/command.h"
+#include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/doctor/shared/checks.h"
 

@@ -7,7 +7,7 @@
 #include "common/file.h"
 #include "common/text.h"
 #include "lib/takeovers.h"
-#include "tools/base/command.h"
+#include "tools/base/options.h"
 #include "tools/output/output.h"
 
 struct matching {

@@ -8,6 +8,7 @@
 
 #include "common/file.h"
 #include "common/text.h"
+#include "tools/base/options.h"
 
 #define LONGEST_ANSWER 8192 /* well past the daemon's limit, which is the one to be told about */
 

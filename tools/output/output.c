@@ -6,7 +6,7 @@
 #include <sys/param.h>
 
 #include "common/text.h"
-#include "tools/base/command.h"
+#include "tools/base/options.h"
 
 #define LONGEST_INLINE_ITEM 40
 

@@ -5,8 +5,7 @@
 #include <wchar.h>
 
 #include "common/text.h"
-#include "tools/base/command.h"
-#include "tools/client/api.h"
+#include "tools/base/options.h"
 #include "tools/output/output.h"
 
 #define GUTTER 2
@@ -102,22 +101,4 @@ void print_table(const json_t *items, const struct column *columns, const char *
     for (size_t i = 0; i < json_array_size(items); i++)
         table_add(&table, json_array_get(items, i));
     table_finish(&table, if_empty);
-}
-
-static int add_item(json_t *item, void *table, struct error *error)
-{
-    (void)error;
-    table_add(table, item);
-    return 0;
-}
-
-int print_list(const char *path, const json_t *query, const struct column *columns,
-               const char *if_empty, struct error *error)
-{
-    CLEANUP(table_free) struct table table = {.columns = columns};
-
-    int r = api_each(path, query, add_item, &table, error);
-    if (r == 0)
-        table_finish(&table, if_empty);
-    return r;
 }

@@ -25,6 +25,3 @@ void table_finish(struct table *table, const char *if_empty);
 void table_free(struct table *table);
 
 void print_table(const json_t *items, const struct column *columns, const char *if_empty);
-/* Fetches every page of a list and prints it. `query` may be NULL. */
-int print_list(const char *path, const json_t *query, const struct column *columns,
-               const char *if_empty, struct error *error);

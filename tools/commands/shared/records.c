@@ -4,8 +4,10 @@
 
 #include "common/text.h"
 #include "common/timestamp.h"
+#include "tools/base/options.h"
 #include "tools/cli/catalog.h"
 #include "tools/client/api.h"
+#include "tools/commands/shared/lists.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
 

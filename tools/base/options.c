@@ -1,0 +1,3 @@
+#include "tools/base/options.h"
+
+struct global_options global_options;
