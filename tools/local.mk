@@ -2,7 +2,7 @@ noinst_LIBRARIES += librbacctl.a
 librbacctl_a_SOURCES = \
 	tools/base/command.c tools/base/command.h \
 	tools/base/options.c tools/base/options.h \
-	tools/cli/catalog.c tools/cli/catalog.h \
+	tools/cli/catalog.c tools/cli/catalog.def tools/cli/catalog.h \
 	tools/cli/command_line.c tools/cli/command_line.h \
 	tools/cli/completion.c tools/cli/completion.h \
 	tools/cli/help.c tools/cli/help.h \
@@ -13,32 +13,37 @@ librbacctl_a_SOURCES = \
 	tools/client/oidc_sign_in.c tools/client/oidc_sign_in.h \
 	tools/client/request.c tools/client/request.h \
 	tools/client/saved_tokens.c tools/client/saved_tokens.h \
+	tools/commands/api_key.c \
+	tools/commands/assignment.c \
 	tools/commands/audit.c \
-	tools/commands/audit_export.c \
-	tools/commands/audit_parts.h \
-	tools/commands/auth.c \
-	tools/commands/auth_account.c \
-	tools/commands/auth_keys.c \
-	tools/commands/auth_parts.h \
-	tools/commands/auth_sessions.c \
-	tools/commands/auth_ssh_keys.c \
-	tools/commands/auth_totp.c \
 	tools/commands/backup.c \
 	tools/commands/check.c \
-	tools/commands/directory.c \
 	tools/commands/doctor.c \
+	tools/commands/elevate.c \
 	tools/commands/fleet.c \
 	tools/commands/group.c \
 	tools/commands/import.c \
+	tools/commands/key.c \
+	tools/commands/ldap.c \
+	tools/commands/login.c \
+	tools/commands/permission.c \
 	tools/commands/policy.c \
+	tools/commands/resource.c \
 	tools/commands/role.c \
-	tools/commands/scope.c \
+	tools/commands/route.c \
+	tools/commands/rule.c \
 	tools/commands/service.c \
+	tools/commands/session.c \
 	tools/commands/setup.c \
+	tools/commands/ssh_key.c \
 	tools/commands/tenant.c \
+	tools/commands/totp.c \
 	tools/commands/user.c \
+	tools/commands/verify.c \
+	tools/commands/shared/account.c tools/commands/shared/account.h \
 	tools/commands/shared/lists.c tools/commands/shared/lists.h \
 	tools/commands/shared/records.c tools/commands/shared/records.h \
+	tools/commands/shared/subjects.c tools/commands/shared/subjects.h \
 	tools/doctor/daemon.c \
 	tools/doctor/directory.c \
 	tools/doctor/emergency.c \

@@ -86,11 +86,11 @@ int main(void)
     puts(".PP\nCommands that change the store also take:");
     print_options(write_options);
     puts(".SH COMMANDS");
-    for (const struct command_section *section = command_sections; section->title; section++) {
-        printf(".SS %s\n", section->title);
-        for (const struct command *const *table = section->tables; *table; table++)
-            for (const struct command *command = *table; command->name; command++)
-                print_command(command);
+    for (const struct catalog_entry *entry = catalog; entry->heading || entry->commands; entry++) {
+        if (entry->heading)
+            printf(".SS %s\n", entry->heading);
+        for (const struct command *command = entry->commands; command && command->name; command++)
+            print_command(command);
     }
     return fflush(stdout) != 0 || ferror(stdout);
 }

@@ -75,11 +75,5 @@ struct command {
     const char *selected_by;
 };
 
-/* Each ends with {0}. A noun may have verbs in several tables. */
-extern const struct command setup_commands[], doctor_commands[], user_commands[], group_commands[],
-    service_commands[], import_commands[], role_commands[], tenant_commands[], scope_commands[],
-    check_commands[], policy_commands[], auth_commands[], directory_commands[], audit_commands[],
-    fleet_commands[];
-
 /* A new object of the given options that name a `field`: a request's body or query. */
 json_t *request_fields(const struct invocation *invocation);

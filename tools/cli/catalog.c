@@ -2,16 +2,16 @@
 
 #include "common/text.h"
 
-#define TABLES(...) ((const struct command *const[]){__VA_ARGS__, NULL})
+#define HEADING(text)
+#define TABLE(name) extern const struct command name[];
+#include "tools/cli/catalog.def"
+#undef HEADING
+#undef TABLE
 
-const struct command_section command_sections[] = {
-    {"Setting up", TABLES(setup_commands, doctor_commands)},
-    {"Accounts", TABLES(user_commands, group_commands, service_commands, import_commands)},
-    {"Access",
-     TABLES(role_commands, tenant_commands, scope_commands, policy_commands, check_commands)},
-    {"Signing in and credentials", TABLES(auth_commands, directory_commands)},
-    {"Audit and backup", TABLES(audit_commands)},
-    {"Fleet", TABLES(fleet_commands)},
+const struct catalog_entry catalog[] = {
+#define HEADING(text) {.heading = (text)},
+#define TABLE(name) {.commands = (name)},
+#include "tools/cli/catalog.def"
     {0},
 };
 
@@ -38,13 +38,12 @@ const struct command *command_next(const struct command *previous)
 
     if (previous && previous[1].name)
         return previous + 1;
-    for (const struct command_section *section = command_sections; section->title; section++)
-        for (const struct command *const *table = section->tables; *table; table++)
-            for (const struct command *command = *table; command->name; command++) {
-                if (passed)
-                    return command;
-                passed = command == previous;
-            }
+    for (const struct catalog_entry *entry = catalog; entry->heading || entry->commands; entry++)
+        for (const struct command *command = entry->commands; command && command->name; command++) {
+            if (passed)
+                return command;
+            passed = command == previous;
+        }
     return NULL;
 }
 

@@ -3,16 +3,17 @@
 
 #include "tools/base/command.h"
 
-struct command_section {
-    const char *title;
-    const struct command *const *tables; /* ends with NULL */
+/* A line of catalog.def: one of the two is set. */
+struct catalog_entry {
+    const char *heading;
+    const struct command *commands;
 };
 
 /* Each ends with {0}. */
-extern const struct command_section command_sections[];
+extern const struct catalog_entry catalog[];
 extern const struct command_option common_options[], write_options[];
 
-/* The command after `previous` (NULL for the first) in the order of the sections, or NULL. */
+/* The command after `previous` (NULL for the first) in the order of the catalogue, or NULL. */
 const struct command *command_next(const struct command *previous);
 
 #define COMMAND_EACH(each) \

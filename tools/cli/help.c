@@ -87,14 +87,14 @@ void help_overview(FILE *out)
     fputs("Usage: rbacctl COMMAND [ARGUMENT]... [OPTION]...\n\n"
           "Manage the users, roles and access policy of pam-rbac.\n",
           out);
-    for (const struct command_section *section = command_sections; section->title; section++) {
-        fprintf(out, "\n%s:\n", section->title);
-        for (const struct command *const *table = section->tables; *table; table++)
-            for (const struct command *command = *table; command->name; command++) {
-                CLEANUP(freep) char *noun = command_noun(command);
-                if (command_find_noun(noun) == command)
-                    print_noun(out, noun);
-            }
+    for (const struct catalog_entry *entry = catalog; entry->heading || entry->commands; entry++) {
+        if (entry->heading)
+            fprintf(out, "\n%s:\n", entry->heading);
+        for (const struct command *command = entry->commands; command && command->name; command++) {
+            CLEANUP(freep) char *noun = command_noun(command);
+            if (command_find_noun(noun) == command)
+                print_noun(out, noun);
+        }
     }
     fputs("\nOptions for every command:\n", out);
     print_options(out, common_options);

@@ -1,13 +1,15 @@
-/* The audit log, backup and restore. */
+/* Showing, exporting and verifying the audit log. */
 #include <stdio.h>
+#include <strings.h>
 #include <sys/param.h>
 
 #include "common/text.h"
+#include "tools/base/command.h"
 #include "tools/base/options.h"
 #include "tools/client/api.h"
-#include "tools/commands/audit_parts.h"
 #include "tools/commands/shared/lists.h"
 #include "tools/output/output.h"
+#include "tools/output/private_file.h"
 #include "tools/output/table.h"
 
 #define PAGE_SIZE 1000
@@ -199,6 +201,112 @@ static int run_audit_list(const struct invocation *invocation, struct error *err
     return 0;
 }
 
+/* New columns go at the end. */
+static const char *const csv_columns[] = {
+    "id",     "time",   "class",    "actor",   "uid",      "action", "permission",
+    "tenant", "target", "resource", "outcome", "reason",   "source", "request_id",
+    "count",  "before", "after",    "details", "previous", "hash",   "login_user",
+};
+
+struct exporter {
+    struct private_file file;
+    bool csv;
+    int64_t events;
+};
+
+/* Spreadsheets skip spaces and quotes first, and some take the full-width signs too. */
+static bool starts_formula(const char *text)
+{
+    static const char *const signs[] = {"=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20"};
+
+    text += strspn(text, " \"");
+    for (size_t i = 0; i < ARRAY_SIZE(signs); i++)
+        if (text_after(text, signs[i]))
+            return true;
+    return false;
+}
+
+/* Where the list separator is a semicolon, a spreadsheet starts a cell after each one. */
+static void append_cell(struct buffer *row, const char *text)
+{
+    CLEANUP(freep) char *escaped = text_escape(text);
+    bool quoted = strpbrk(escaped, ",\"; ") != NULL;
+
+    buffer_append(row, "\"", quoted);
+    for (const char *next = escaped; *next; next++) {
+        if ((next == escaped || next[-1] == ';') && starts_formula(next))
+            buffer_append(row, "'", 1);
+        buffer_append(row, "\"", *next == '"');
+        buffer_append(row, next, 1);
+    }
+    buffer_append(row, "\"", quoted);
+}
+
+/* A NULL event gives the headings. */
+static void append_row(struct buffer *row, const json_t *event)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(csv_columns); i++) {
+        const json_t *value = json_object_get(event, csv_columns[i]);
+        CLEANUP(freep) char *dumped = json_dumps(value, JSON_COMPACT | JSON_ENCODE_ANY);
+
+        buffer_append(row, ",", i > 0);
+        append_cell(row, !event ? csv_columns[i] : json_string_value(value) ?: dumped ?: "");
+    }
+    buffer_printf(row, "\r\n");
+}
+
+static int write_event(json_t *event, void *context, struct error *error)
+{
+    struct exporter *exporter = context;
+    CLEANUP(buffer_free) struct buffer row = {0};
+
+    if (exporter->csv) {
+        append_row(&row, event);
+    } else {
+        /* Spelled as the daemon stores it, so that the hashes can be checked. */
+        CLEANUP(freep) char *line = json_dumps(event, JSON_COMPACT | JSON_ENSURE_ASCII);
+        buffer_printf(&row, "%s\n", line);
+    }
+    exporter->events += event != NULL;
+    return private_file_write(&exporter->file, row.data, row.size, error);
+}
+
+static int write_events(const struct invocation *invocation, const char *path,
+                        struct exporter *exporter, struct error *error)
+{
+    json_auto_t *query = request_fields(invocation);
+
+    int r = private_file_open(path, &exporter->file, error);
+    if (r >= 0 && exporter->csv)
+        r = write_event(NULL, exporter, error);
+    if (r >= 0)
+        r = api_each("/v1/audit", query, write_event, exporter, error);
+    return r < 0 ? r : private_file_finish(&exporter->file, error);
+}
+
+static int run_audit_export(const struct invocation *invocation, struct error *error)
+{
+    const char *path = invocation->arguments[0] ?: "-";
+    const char *format = json_text(invocation->options, "format");
+
+    if (!format)
+        format = strcasecmp(strrchr(path, '.') ?: "", ".csv") == 0 ? "csv" : "jsonl";
+    if (strcasecmp(format, "csv") != 0 && strcasecmp(format, "jsonl") != 0)
+        return error_set(error, -EINVAL, "--format must be csv or jsonl, not '%s'", format);
+
+    struct exporter exporter = {.csv = strcasecmp(format, "csv") == 0};
+    int r = write_events(invocation, path, &exporter, error);
+    private_file_close(&exporter.file);
+    if (r < 0 || text_equal(path, "-"))
+        return r;
+
+    json_auto_t *result = json_pack("{sI}", "events", (json_int_t)exporter.events);
+    json_set_text(result, "file", path);
+    print_result(result, "Wrote %lld event%s to %s.", (long long)exporter.events,
+                 plural(exporter.events), path);
+    return 0;
+}
+
 static int run_audit_verify(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(buffer_free) struct buffer anchors = {0};
@@ -227,27 +335,6 @@ static int run_audit_verify(const struct invocation *invocation, struct error *e
                    "nothing up to now was rewritten:");
     for (size_t i = 0; i < json_array_size(heads); i++)
         print_line("  --anchor %s", json_string_value(json_array_get(heads, i)) ?: "");
-    return 0;
-}
-
-static int run_verify(const struct invocation *invocation, struct error *error)
-{
-    json_auto_t *report = NULL;
-    int problems = fetch_report("/v1/verify", NULL, &report, error);
-
-    (void)invocation;
-    if (problems < 0)
-        return problems;
-    if (problems > 0) {
-        print_result(report,
-                     "Found %d problem%s. Restarting the daemon rewrites nss.map; a damaged "
-                     "store needs: rbac-authd --restore FILE",
-                     problems, plural(problems));
-        return STATUS_DENIED;
-    }
-    print_result(
-        report, "The store and nss.map agree: %lld records and %lld audit events are intact.",
-        (long long)json_number(report, "records"), (long long)json_number(report, "events"));
     return 0;
 }
 
@@ -306,34 +393,6 @@ const struct command audit_commands[] = {
         .options = OPTIONS({"anchor", OPTION_WORDS, "ID:HASH",
                             .help = "Demand that this event is there with this hash"}),
         .run = run_audit_verify,
-    },
-    {
-        .name = "backup",
-        .arguments = "FILE",
-        .summary = "Write all records, the keys and the audit log to one file",
-        .details = "The daemon goes on serving meanwhile. The file has mode 0600 and is not "
-                   "encrypted. Only root may do this.",
-        .examples = "rbacctl backup /var/backups/rbac.backup\n"
-                    "rbacctl backup - | gpg --encrypt --recipient ops > rbac.backup.gpg",
-        .run = run_backup,
-    },
-    {
-        .name = "restore",
-        .arguments = "FILE",
-        .summary = "Put a backup in place of the present state",
-        .details = "It is all or nothing. The state that it replaces is kept as a backup, all "
-                   "sessions end, and no UID is given out again. Only root may do this. If the "
-                   "daemon cannot start, use rbac-authd --restore FILE.",
-        .examples = "rbacctl restore --dry-run /var/backups/rbac.backup",
-        .run = run_restore,
-        .writes = true,
-    },
-    {
-        .name = "verify",
-        .summary = "Check the store and nss.map against each other",
-        .details = "It also checks every checksum and the audit log. The exit status is 1 if it "
-                   "finds a problem.",
-        .run = run_verify,
     },
     {0},
 };

@@ -1,8 +1,8 @@
 /* Taking a backup, and putting one back. */
 #include "common/text.h"
+#include "tools/base/command.h"
 #include "tools/base/options.h"
 #include "tools/client/api.h"
-#include "tools/commands/audit_parts.h"
 #include "tools/input/input.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
@@ -13,7 +13,7 @@ static int save_piece(struct bytes piece, void *file, struct error *error)
     return private_file_write(file, piece.data, piece.size, error);
 }
 
-int run_backup(const struct invocation *invocation, struct error *error)
+static int run_backup(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(private_file_close) struct private_file file = {0};
     const char *path = invocation->arguments[0];
@@ -62,7 +62,7 @@ static void describe_restore(const json_t *reply)
         print_line("To undo this: rbacctl restore %s", json_text(reply, "kept"));
 }
 
-int run_restore(const struct invocation *invocation, struct error *error)
+static int run_restore(const struct invocation *invocation, struct error *error)
 {
     const char *path = invocation->arguments[0];
     CLEANUP(closep) int fd = input_open(path, error);
@@ -92,3 +92,28 @@ int run_restore(const struct invocation *invocation, struct error *error)
     describe_restore(reply);
     return 0;
 }
+
+const struct command backup_commands[] = {
+    {
+        .name = "backup",
+        .arguments = "FILE",
+        .summary = "Write all records, the keys and the audit log to one file",
+        .details = "The daemon goes on serving meanwhile. The file has mode 0600 and is not "
+                   "encrypted. Only root may do this.",
+        .examples = "rbacctl backup /var/backups/rbac.backup\n"
+                    "rbacctl backup - | gpg --encrypt --recipient ops > rbac.backup.gpg",
+        .run = run_backup,
+    },
+    {
+        .name = "restore",
+        .arguments = "FILE",
+        .summary = "Put a backup in place of the present state",
+        .details = "It is all or nothing. The state that it replaces is kept as a backup, all "
+                   "sessions end, and no UID is given out again. Only root may do this. If the "
+                   "daemon cannot start, use rbac-authd --restore FILE.",
+        .examples = "rbacctl restore --dry-run /var/backups/rbac.backup",
+        .run = run_restore,
+        .writes = true,
+    },
+    {0},
+};

@@ -1,19 +1,9 @@
 /* Groups, which NSS shows and which hold roles for their members. */
-#include "common/names.h"
 #include "common/text.h"
 #include "tools/client/api.h"
 #include "tools/commands/shared/records.h"
+#include "tools/commands/shared/subjects.h"
 #include "tools/output/output.h"
-
-const struct noun group_noun = {
-    "group",
-    "/v1/groups",
-    check_account_name,
-    .folded = true,
-    .columns = COLUMNS({"NAME", .field = "name"}, {"GID", .field = "gid"},
-                       {"DESCRIPTION", .field = "description"}),
-    .consequence = ", with its roles and rules",
-};
 
 static int call_member(const char *method, const char *group, const char *typed, json_t *done,
                        struct error *error)

@@ -1,18 +1,10 @@
-/* Roles, who holds them, and the catalogue of permissions. */
+/* Roles, and giving them to subjects. */
 #include "common/names.h"
-#include "common/text.h"
+#include "tools/base/command.h"
 #include "tools/client/api.h"
 #include "tools/commands/shared/records.h"
+#include "tools/commands/shared/subjects.h"
 #include "tools/output/output.h"
-
-static void format_flags(const json_t *item, struct buffer *ret)
-{
-    static const char *const flags[] = {"scoped", "system", "require_totp", "eligible"};
-
-    for (size_t i = 0; i < ARRAY_SIZE(flags); i++)
-        if (json_flag(item, flags[i]))
-            buffer_printf(ret, "%s%s", ret->size > 0 ? ", " : "", flags[i]);
-}
 
 static const struct noun role_noun = {
     "role",
@@ -22,23 +14,6 @@ static const struct noun role_noun = {
     .columns = COLUMNS({"NAME", .field = "name"}, {"TENANT", .field = "tenant"},
                        {"FLAGS", .format = format_flags}, {"INHERITS", .field = "inherits"},
                        {"PERMISSIONS", .field = "permissions"}),
-};
-
-static const struct noun assignment_noun = {
-    "assignment",
-    "/v1/assignments",
-    .columns = COLUMNS({"SUBJECT", .field = "subject"}, {"ROLE", .field = "role"},
-                       {"TENANT", .field = "tenant"}, {"UNTIL", .format = format_until},
-                       {"FLAGS", .format = format_flags}, {"SOURCE", .field = "source"},
-                       {"REASON", .field = "reason"}),
-};
-
-static const struct noun permission_noun = {
-    "permission",
-    "/v1/permissions",
-    check_permission,
-    .columns = COLUMNS({"NAME", .field = "name"}, {"DEFAULT ROLES", .field = "default_roles"},
-                       {"DESCRIPTION", .field = "description"}),
 };
 
 static bool exists(const struct noun *noun, const char *name)
@@ -56,7 +31,7 @@ static int call_assignments(const struct invocation *invocation, const char *met
     json_set_text(fields, "role", role);
     json_set_text(fields, "subject", subject);
 
-    int r = api_call(method, assignment_noun.path, fields, ret, error);
+    int r = api_call(method, "/v1/assignments", fields, ret, error);
     if ((r == -ENOENT || r == -EINVAL) && exists(&role_noun, subject) && !exists(&role_noun, role))
         return error_set(error, r, "no role named '%s'; the role comes first: rbacctl %s %s %s",
                          role, invocation->command->name, subject, role);
@@ -199,67 +174,6 @@ const struct command role_commands[] = {
                            {"source", OPTION_TEXT, "elevation|ldap|oidc",
                             "Remove the assignment that came from there", .field = "source"}),
         .run = run_unassign,
-        .writes = true,
-    },
-    {
-        .name = "assignment list",
-        .summary = "List who was given which role",
-        .examples = "rbacctl assignment list --role admin",
-        .options =
-            OPTIONS({"subject", OPTION_TEXT, "SUBJECT", "Only this subject's", .field = "subject"},
-                    {"role", OPTION_TEXT, "ROLE", "Only this role's", .field = "role"},
-                    OPTION_TENANT("Only in this tenant")),
-        .run = record_list,
-        .data = &assignment_noun,
-    },
-    {
-        .name = "permission add",
-        .arguments = "NAME",
-        .summary = "Enter a permission in the catalogue",
-        .details =
-            "A permission works without an entry. The catalogue documents it, and gives it to "
-            "its default roles.",
-        .examples = "rbacctl permission add logs/stream:read --default-role observer",
-        .options = OPTIONS(
-            {"default-role", OPTION_WORDS, "ROLE", "A role that gets it", .field = "default_roles"},
-            OPTION_DESCRIPTION),
-        .run = record_add,
-        .data = &permission_noun,
-        .writes = true,
-    },
-    {
-        .name = "permission show",
-        .arguments = "PERMISSION",
-        .summary = "Show an entry of the catalogue",
-        .run = record_show,
-        .data = &permission_noun,
-    },
-    {
-        .name = "permission list",
-        .summary = "List the catalogue",
-        .run = record_list,
-        .data = &permission_noun,
-    },
-    {
-        .name = "permission set",
-        .arguments = "PERMISSION",
-        .summary = "Change an entry of the catalogue",
-        .options = OPTIONS({"add-default-role", OPTION_WORDS, "ROLE", "Give it to this role too",
-                            .field = "add_default_roles"},
-                           {"remove-default-role", OPTION_WORDS, "ROLE", "Take it from this role",
-                            .field = "remove_default_roles"},
-                           OPTION_DESCRIPTION),
-        .run = record_set,
-        .data = &permission_noun,
-        .writes = true,
-    },
-    {
-        .name = "permission delete",
-        .arguments = "PERMISSION",
-        .summary = "Remove an entry from the catalogue",
-        .details = "Its default roles lose it. Roles that list it themselves keep it.",
-        .run = record_delete,
-        .data = &permission_noun,
         .writes = true,
     },
     {0},

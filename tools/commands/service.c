@@ -1,20 +1,9 @@
 /* Non-human identities. */
 #include <pwd.h>
 
-#include "common/names.h"
 #include "tools/commands/shared/records.h"
+#include "tools/commands/shared/subjects.h"
 #include "tools/output/output.h"
-
-const struct noun service_noun = {
-    "service",
-    "/v1/services",
-    check_service_name,
-    .folded = true,
-    .columns = COLUMNS({"NAME", .field = "name"}, {"UNIX USER", .field = "unix_user"},
-                       {"DISABLED", .field = "disabled"}, {"NAMESPACES", .field = "namespaces"},
-                       {"DESCRIPTION", .field = "description"}),
-    .consequence = ", with its API keys, roles and rules",
-};
 
 /* No error: the service's package may be installed later, or on another host of a fleet. */
 static int warn_of_missing_unix_user(const struct invocation *invocation, int result)

@@ -1,41 +1,19 @@
 /* People's accounts. */
 #include <sys/stat.h>
 
-#include "common/names.h"
 #include "common/text.h"
-#include "common/timestamp.h"
 #include "lib/nss_map.h"
+#include "tools/base/command.h"
 #include "tools/base/options.h"
 #include "tools/client/api.h"
+#include "tools/client/saved_tokens.h"
+#include "tools/commands/shared/account.h"
 #include "tools/commands/shared/records.h"
+#include "tools/commands/shared/subjects.h"
 #include "tools/host/local_account.h"
 #include "tools/host/logind.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
-
-static void format_state(const json_t *user, struct buffer *ret)
-{
-    struct error ignored;
-    int64_t expires = 0;
-
-    if (json_text(user, "expires"))
-        timestamp_parse(json_text(user, "expires"), &expires, &ignored);
-    if (json_flag(user, "disabled") || json_flag(user, "upstream_disabled"))
-        buffer_printf(ret, "disabled");
-    else
-        buffer_printf(ret, "%s", timestamp_passed(expires, timestamp_now()) ? "expired" : "active");
-}
-
-const struct noun user_noun = {
-    "user",
-    "/v1/users",
-    check_account_name,
-    .folded = true,
-    .columns = COLUMNS({"NAME", .field = "name"}, {"UID", .field = "uid"},
-                       {"STATE", .format = format_state}, {"ROLES", .field = "roles"},
-                       {"FULL NAME", .field = "full_name"}),
-    .consequence = " for good, with their roles, rules and sessions",
-};
 
 static void advise_on_login(const char *name)
 {
@@ -237,6 +215,149 @@ static int run_release(const struct invocation *invocation, struct error *error)
     return 0;
 }
 
+static int need_new_password(const struct account *account, char **ret, struct error *error)
+{
+    int r = read_new_password(account->invocation, account->name, ret, error);
+
+    if (r >= 0 && !*ret)
+        return error_set(error, -EINVAL, "no password was given, so nothing was changed%s",
+                         isatty(STDIN_FILENO) ? "" : "; use a terminal or --password-stdin");
+    return r;
+}
+
+static int change_own_password(struct account *account, struct error *error)
+{
+    CLEANUP(free_secretp) char *password = NULL;
+    json_auto_t *body = json_object(), *reply = NULL;
+
+    if (global_options.dry_run || global_options.force)
+        return error_set(error, -EINVAL, "--dry-run and --force are for another user's password");
+
+    int r = account_need_password(account, error);
+    if (r >= 0)
+        r = need_new_password(account, &password, error);
+    if (r < 0)
+        return r;
+    json_set_text(body, "old_password", account->password);
+    json_set_text(body, "new_password", password);
+    r = api_call("POST", "/v1/auth/password", body, &reply, error);
+    if (r < 0)
+        return r;
+    saved_tokens_forget(SAVED_ADMIN);
+    print_result(reply, "Changed your password.");
+    return 0;
+}
+
+static int run_passwd(const struct invocation *invocation, struct error *error)
+{
+    CLEANUP(account_free) struct account account = {0};
+    CLEANUP(free_secretp) char *password = NULL;
+    json_auto_t *fields = request_fields(invocation), *reply = NULL;
+    bool removes = json_flag(invocation->options, "delete");
+
+    int r = account_open(invocation, invocation->arguments[0], &account, error);
+    if (r < 0)
+        return r;
+    if (account.own && !removes && json_object_size(fields) == 0)
+        return change_own_password(&account, error);
+    if (removes &&
+        (json_object_size(fields) > 0 || json_flag(invocation->options, "password-stdin")))
+        return error_set(error, -EINVAL, "--delete takes neither --must-change nor a password");
+
+    CLEANUP(freep) char *path = api_path("/v1/users/{}/password", account.name);
+    if (removes)
+        r = confirm(error, "Remove the password of %s and end their sessions?", account.name);
+    else if (isatty(STDIN_FILENO)) /* so that nobody types a password twice for a mistyped name */
+        r = record_call(&user_noun, "GET", account.name, NULL, NULL, error);
+    if (r >= 0 && !removes)
+        r = need_new_password(&account, &password, error);
+    json_set_text(fields, "password", password);
+    if (r >= 0)
+        r = api_call(removes ? "DELETE" : "PUT", path, fields, &reply, error);
+    if (r < 0)
+        return r;
+    print_result(reply, "%s the password of %s, and ended their sessions.",
+                 removes ? "Removed" : "Set", account.name);
+    return 0;
+}
+
+static int run_unlock(const struct invocation *invocation, struct error *error)
+{
+    json_auto_t *fields = request_fields(invocation), *reply = NULL;
+
+    json_set_text(fields, "user", invocation->arguments[0]);
+    int r = api_call("POST", "/v1/unlock", fields, &reply, error);
+    if (r < 0)
+        return r;
+
+    int64_t cleared = json_number(reply, "cleared");
+    print_result(reply, "Cleared %lld failed attempt%s.", (long long)cleared, plural(cleared));
+    if (json_flag(reply, "in_fleet"))
+        print_line(
+            "Each host of the fleet keeps its own counts, and only this one's were cleared.");
+    return 0;
+}
+
+static int send_link(const struct invocation *invocation, bool create, json_t **ret,
+                     struct error *error)
+{
+    CLEANUP(freep) char *path = api_path("/v1/users/{}/upstream", invocation->arguments[0]);
+    json_auto_t *body = request_fields(invocation);
+
+    json_set_text(body, "source", json_text(body, "subject") ? "oidc" : "ldap");
+    json_object_set_new(body, "create", json_boolean(create));
+    return api_call("PUT", path, body, ret, error);
+}
+
+static int run_declare(const struct invocation *invocation, struct error *error)
+{
+    json_auto_t *user = NULL;
+
+    int r = send_link(invocation, true, &user, error);
+    if (r >= 0)
+        print_result(user, "Added %s, who signs in through OpenID Connect.",
+                     json_text(user, "name"));
+    return r;
+}
+
+static int run_link(const struct invocation *invocation, struct error *error)
+{
+    bool ldap = json_flag(invocation->options, "ldap");
+    json_auto_t *user = NULL;
+
+    if (ldap == (json_text(invocation->options, "oidc-subject") != NULL))
+        return error_set(error, -EINVAL, "give either --ldap or --oidc-subject");
+
+    int r = confirm(error, "Remove the password of %s, and end their sessions?",
+                    invocation->arguments[0]);
+    if (r >= 0)
+        r = send_link(invocation, false, &user, error);
+    if (r >= 0)
+        print_result(user, "%s now signs in through %s.", json_text(user, "name"),
+                     ldap ? "LDAP" : "OpenID Connect");
+    return r;
+}
+
+static int run_unlink(const struct invocation *invocation, struct error *error)
+{
+    CLEANUP(freep) char *path = api_path("/v1/users/{}/upstream", invocation->arguments[0]);
+    json_auto_t *user = NULL;
+
+    int r = confirm(error, "Take the mapped roles and groups from %s, and end their sessions?",
+                    invocation->arguments[0]);
+    if (r >= 0)
+        r = api_call("DELETE", path, NULL, &user, error);
+    if (r < 0)
+        return r;
+
+    const char *name = json_text(user, "name");
+    print_result(user, "%s is a local user%s.", name,
+                 json_flag(user, "disabled") ? ", and is disabled" : "");
+    if (!json_flag(user, "has_password"))
+        print_line("To give them a password: rbacctl user passwd %s", name);
+    return 0;
+}
+
 #define DAYS(name, member, text)                             \
     {                                                        \
         name, OPTION_NUMBER, "DAYS", text, .field = (member) \
@@ -260,6 +381,11 @@ static int run_release(const struct invocation *invocation, struct error *error)
 #define OPTION_LOCAL                                                 \
     {                                                                \
         "local", OPTION_FLAG, .help = "On this host of a fleet only" \
+    }
+#define OPTION_SUBJECT                                                                       \
+    {                                                                                        \
+        "oidc-subject", OPTION_TEXT, "SUB", "Who they are at the provider: the claim 'sub'", \
+            .field = "subject"                                                               \
     }
 
 const struct command user_commands[] = {
@@ -356,6 +482,60 @@ const struct command user_commands[] = {
                    "no daemon.",
         .examples = "rbacctl user delete lena && rbacctl user release lena",
         .run = run_release,
+        .writes = true,
+    },
+    {
+        .name = "user passwd",
+        .arguments = "[USER]",
+        .summary = "Change your password, or reset another user's",
+        .details = "A reset ends all the user's sessions. For your own password, --password-stdin "
+                   "reads two lines: the old one, then the new.",
+        .examples = "rbacctl user passwd alice --must-change",
+        .options = OPTIONS(OPTION_PASSWORD_STDIN,
+                           {"must-change", OPTION_FLAG,
+                            .help = "Demand a new one at the next login", .field = "must_change"},
+                           {"delete", OPTION_FLAG, .help = "Leave the account without a password"}),
+        .run = run_passwd,
+        .writes = true,
+    },
+    {
+        .name = "user unlock",
+        .arguments = "[USER]",
+        .summary = "Clear the failed attempts of a user or a source",
+        .examples = "rbacctl user unlock alice\nrbacctl user unlock --source 192.0.2.7",
+        .options = OPTIONS(
+            {"source", OPTION_TEXT, "ADDRESS", "An address, uid:N or tty:NAME", .field = "source"}),
+        .run = run_unlock,
+    },
+    {
+        .name = "user add",
+        .selected_by = "oidc-subject",
+        .arguments = "NAME",
+        .summary = "Declare a user of the OpenID provider, so that sshd knows them",
+        .details =
+            "They have no password, and get their roles from [oidc.roles] when they sign in.",
+        .examples = "rbacctl user add alice --oidc-subject 5f0c9a1e-7b52-4c0e-9d3a-2b8e6f41c7d9",
+        .options = OPTIONS(OPTION_SUBJECT),
+        .run = run_declare,
+        .writes = true,
+    },
+    {
+        .name = "user link",
+        .arguments = "USER",
+        .summary = "Hand a user's sign-in over to LDAP or OpenID Connect",
+        .details =
+            "The account keeps its uid, keys and roles, and loses its password and sessions. "
+            "With --ldap it goes to the entry of the same name.",
+        .examples = "rbacctl user link alice --ldap",
+        .options = OPTIONS({"ldap", OPTION_FLAG, .help = "Link to the directory"}, OPTION_SUBJECT),
+        .run = run_link,
+        .writes = true,
+    },
+    {
+        .name = "user unlink",
+        .arguments = "USER",
+        .summary = "Make a user of LDAP or OpenID Connect a local one",
+        .run = run_unlink,
         .writes = true,
     },
     {0},

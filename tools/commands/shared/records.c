@@ -11,6 +11,15 @@
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
 
+#define ID_DIGITS 16
+
+const char *check_record_id(const char *text)
+{
+    if (strlen(text) != ID_DIGITS || strspn(text, "0123456789abcdef") != ID_DIGITS)
+        return "must have 16 digits, as the verb 'list' shows it";
+    return NULL;
+}
+
 int record_name(const struct noun *noun, const char *typed, char **ret, struct error *error)
 {
     /* A subject's spelling, such as service:wiki, is understood wherever its kind is meant. */
@@ -76,6 +85,26 @@ void format_until(const json_t *item, struct buffer *ret)
 
     if (text && timestamp_parse(text, &until, &ignored) == 0)
         buffer_printf(ret, "%s%s", text, timestamp_passed(until, timestamp_now()) ? " (over)" : "");
+}
+
+void format_flags(const json_t *item, struct buffer *ret)
+{
+    static const char *const flags[] = {"scoped", "system", "require_totp", "eligible"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(flags); i++)
+        if (json_flag(item, flags[i]))
+            buffer_printf(ret, "%s%s", ret->size > 0 ? ", " : "", flags[i]);
+}
+
+int record_add_with_id(const struct noun *noun, const json_t *fields, struct error *error)
+{
+    json_auto_t *record = NULL;
+
+    int r = api_call("POST", noun->path, fields, &record, error);
+    if (r < 0)
+        return r;
+    print_result(record, "Added %s %s.", noun->name, json_text(record, "id") ?: "");
+    return 0;
 }
 
 int record_add(const struct invocation *invocation, struct error *error)

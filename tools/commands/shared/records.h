@@ -29,8 +29,8 @@ struct noun {
             .field = "until"                                                              \
     }
 
-extern const struct noun user_noun, group_noun, service_noun;
-
+/* The `check` of a noun that is known by an ID. */
+const char *check_record_id(const char *text);
 /* The name as it is stored, or -EINVAL. To be freed. */
 int record_name(const struct noun *noun, const char *typed, char **ret, struct error *error);
 /* Calls the route of one record. A `tenant` among the fields goes into the query. */
@@ -40,6 +40,10 @@ int record_call(const struct noun *noun, const char *method, const char *typed,
 int fields_with_end_time(const struct invocation *invocation, json_t **ret, struct error *error);
 /* A cell for a record's or an assignment's `until`. */
 void format_until(const json_t *item, struct buffer *ret);
+/* A cell for the flags of a role or an assignment. */
+void format_flags(const json_t *item, struct buffer *ret);
+/* Adds a record to which the daemon gives an ID, and prints that. */
+int record_add_with_id(const struct noun *noun, const json_t *fields, struct error *error);
 
 int record_add(const struct invocation *invocation, struct error *error);
 int record_show(const struct invocation *invocation, struct error *error);

@@ -1,48 +1,12 @@
-/* Signing keys, and the API keys of services. */
+/* The API keys of services. */
 #include "common/text.h"
+#include "tools/base/command.h"
 #include "tools/base/options.h"
 #include "tools/client/api.h"
-#include "tools/commands/auth_parts.h"
 #include "tools/commands/shared/lists.h"
 #include "tools/commands/shared/records.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
-
-int run_key_list(const struct invocation *invocation, struct error *error)
-{
-    json_auto_t *query = request_fields(invocation);
-    struct column columns[] = {
-        {"ID", .field = "id"},
-        {"ALGORITHM", .field = "algorithm"},
-        {"CURRENT", .field = "current"},
-        {"CREATED", .field = "created"},
-        {"UNTIL", .field = "until"},
-        {0},
-        {0},
-    };
-
-    if (json_flag(query, "secrets"))
-        columns[ARRAY_SIZE(columns) - 2] = (struct column){"SECRET", .field = "secret"};
-    return print_list("/v1/keys", query, columns, "No keys.", error);
-}
-
-int run_key_rotate(const struct invocation *invocation, struct error *error)
-{
-    json_auto_t *fields = request_fields(invocation), *key = NULL;
-    bool revoke = json_flag(fields, "revoke");
-
-    int r =
-        revoke ? confirm(error, "Drop all signing keys, and end every session on this host?") : 0;
-    if (r >= 0)
-        r = api_call("POST", "/v1/keys/rotate", fields, &key, error);
-    if (r < 0)
-        return r;
-    print_result(key, "Tokens are now signed with the %s key %s. %s", json_text(key, "algorithm"),
-                 json_text(key, "id"),
-                 revoke ? "All earlier keys and tokens of this host are revoked."
-                        : "Earlier keys stay published until their tokens expire.");
-    return 0;
-}
 
 /* The key stands alone on stdout, so that it can be redirected into a file. */
 static void report_new_key(const json_t *key)
@@ -80,7 +44,7 @@ static const char *service_named(const char *typed)
     return typed ? text_after(typed, "service:") ?: typed : NULL;
 }
 
-int run_api_key_create(const struct invocation *invocation, struct error *error)
+static int run_api_key_create(const struct invocation *invocation, struct error *error)
 {
     return request_key(invocation, "/v1/api-keys", service_named(invocation->arguments[0]), error);
 }
@@ -93,14 +57,14 @@ static int check_id(const char *id, struct error *error)
     return 0;
 }
 
-int run_api_key_rotate(const struct invocation *invocation, struct error *error)
+static int run_api_key_rotate(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(freep) char *path = api_path("/v1/api-keys/{}/rotate", invocation->arguments[0]);
 
     return check_id(invocation->arguments[0], error) ?: request_key(invocation, path, NULL, error);
 }
 
-int run_api_key_list(const struct invocation *invocation, struct error *error)
+static int run_api_key_list(const struct invocation *invocation, struct error *error)
 {
     json_auto_t *query = json_object();
 
@@ -112,7 +76,7 @@ int run_api_key_list(const struct invocation *invocation, struct error *error)
                       "No API keys.", error);
 }
 
-int run_api_key_revoke(const struct invocation *invocation, struct error *error)
+static int run_api_key_revoke(const struct invocation *invocation, struct error *error)
 {
     const char *id = invocation->arguments[0];
     CLEANUP(freep) char *path = api_path("/v1/api-keys/{}", id);
@@ -126,3 +90,40 @@ int run_api_key_revoke(const struct invocation *invocation, struct error *error)
     print_result(reply, "Revoked the API key %s.", id);
     return 0;
 }
+
+const struct command api_key_commands[] = {
+    {
+        .name = "api-key create",
+        .arguments = "SERVICE",
+        .summary = "Make an API key for a service, and print it once",
+        .examples = "rbacctl api-key create wiki --for 90d >wiki.key",
+        .options = OPTIONS(OPTIONS_END_TIME, OPTION_DESCRIPTION),
+        .run = run_api_key_create,
+        .writes = true,
+    },
+    {
+        .name = "api-key list",
+        .arguments = "[SERVICE]",
+        .summary = "List API keys",
+        .run = run_api_key_list,
+    },
+    {
+        .name = "api-key rotate",
+        .arguments = "ID",
+        .summary = "Replace an API key with a new one",
+        .details = "The new key gets the old one's lifetime, unless --for or --until is given.",
+        .options = OPTIONS({"grace", OPTION_DURATION, "DURATION",
+                            "Let the old key work this much longer", .field = "grace"},
+                           OPTIONS_END_TIME),
+        .run = run_api_key_rotate,
+        .writes = true,
+    },
+    {
+        .name = "api-key revoke",
+        .arguments = "ID",
+        .summary = "Revoke an API key",
+        .run = run_api_key_revoke,
+        .writes = true,
+    },
+    {0},
+};

@@ -2,14 +2,14 @@
 #include "common/names.h"
 #include "common/text.h"
 #include "lib/nss_map.h"
+#include "tools/base/command.h"
 #include "tools/base/options.h"
 #include "tools/client/api.h"
-#include "tools/commands/auth_parts.h"
+#include "tools/commands/shared/account.h"
 #include "tools/commands/shared/lists.h"
 #include "tools/input/input.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
-#include "tools/output/table.h"
 
 #define SSHD_WAIT_SECONDS 5
 
@@ -64,7 +64,7 @@ static int read_keys(const char *path, json_t *keys, json_t *line_numbers, struc
     return 0;
 }
 
-int run_ssh_key_add(const struct invocation *invocation, struct error *error)
+static int run_ssh_key_add(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(account_free) struct account account = {0};
     json_auto_t *fields = json_pack("{s[]}", "keys"), *lines = json_array(), *reply = NULL;
@@ -92,7 +92,7 @@ int run_ssh_key_add(const struct invocation *invocation, struct error *error)
     return 0;
 }
 
-int run_ssh_key_list(const struct invocation *invocation, struct error *error)
+static int run_ssh_key_list(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(account_free) struct account account = {0};
 
@@ -107,7 +107,7 @@ int run_ssh_key_list(const struct invocation *invocation, struct error *error)
                       "No ssh keys.", error);
 }
 
-int run_ssh_key_remove(const struct invocation *invocation, struct error *error)
+static int run_ssh_key_remove(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(account_free) struct account account = {0};
     json_auto_t *fields = json_object(), *reply = NULL;
@@ -137,7 +137,7 @@ static bool may_be_ours(const char *name)
            nss_map_find_name(&map, NSS_USER, name, &entry) != -ESRCH;
 }
 
-int run_authorized_keys(const struct invocation *invocation, struct error *error)
+static int run_authorized_keys(const struct invocation *invocation, struct error *error)
 {
     const char *name = invocation->arguments[0];
     CLEANUP(freep) char *path = api_path("/v1/users/{}/authorized-keys", name);
@@ -159,3 +159,35 @@ int run_authorized_keys(const struct invocation *invocation, struct error *error
         print_line("%s", json_string_value(json_array_get(keys, i)));
     return 0;
 }
+
+const struct command ssh_key_commands[] = {
+    {
+        .name = "ssh-key add",
+        .arguments = "USER FILE",
+        .summary = "Let a user log in with the public keys in a file",
+        .examples = "rbacctl ssh-key add alice id_ed25519.pub",
+        .options = OPTIONS(OPTION_OWN_PASSWORD),
+        .run = run_ssh_key_add,
+    },
+    {
+        .name = "ssh-key list",
+        .arguments = "[USER]",
+        .summary = "List a user's ssh keys",
+        .run = run_ssh_key_list,
+    },
+    {
+        .name = "ssh-key remove",
+        .arguments = "USER KEY",
+        .summary = "Remove an ssh key, named by fingerprint or comment",
+        .options = OPTIONS(OPTION_OWN_PASSWORD),
+        .run = run_ssh_key_remove,
+    },
+    {
+        .name = "authorized-keys",
+        .arguments = "USER",
+        .summary = "Print a user's ssh keys, as sshd's AuthorizedKeysCommand",
+        .details = "Prints nothing for a name that is unknown, disabled or expired.",
+        .run = run_authorized_keys,
+    },
+    {0},
+};

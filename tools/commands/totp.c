@@ -3,8 +3,9 @@
 #include <stdio.h>
 
 #include "common/text.h"
+#include "tools/base/command.h"
 #include "tools/base/options.h"
-#include "tools/commands/auth_parts.h"
+#include "tools/commands/shared/account.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
 
@@ -71,7 +72,7 @@ static int confirm_with_code(struct account *account, struct error *error)
     }
 }
 
-int run_totp_enroll(const struct invocation *invocation, struct error *error)
+static int run_totp_enroll(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(account_free) struct account account = {0};
     json_auto_t *reply = NULL;
@@ -94,7 +95,7 @@ int run_totp_enroll(const struct invocation *invocation, struct error *error)
     return 0;
 }
 
-int run_totp_confirm(const struct invocation *invocation, struct error *error)
+static int run_totp_confirm(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(account_free) struct account account = {0};
 
@@ -102,7 +103,7 @@ int run_totp_confirm(const struct invocation *invocation, struct error *error)
     return r < 0 ? r : confirm_with_code(&account, error);
 }
 
-int run_totp_remove(const struct invocation *invocation, struct error *error)
+static int run_totp_remove(const struct invocation *invocation, struct error *error)
 {
     CLEANUP(account_free) struct account account = {0};
     json_auto_t *reply = NULL;
@@ -120,3 +121,31 @@ int run_totp_remove(const struct invocation *invocation, struct error *error)
                    json_text(reply, "demanded_by"), account.name, account.name);
     return 0;
 }
+
+const struct command totp_commands[] = {
+    {
+        .name = "totp enroll",
+        .arguments = "[USER]",
+        .summary = "Set up a second factor with an authenticator app",
+        .details =
+            "Shows a QR code, asks for the app's first code, and prints recovery codes. "
+            "With --json or no terminal it stops after the secret; go on with 'totp confirm'.",
+        .options = OPTIONS(OPTION_OWN_PASSWORD),
+        .run = run_totp_enroll,
+    },
+    {
+        .name = "totp confirm",
+        .arguments = "[USER]",
+        .summary = "Finish an enrolment with a code from standard input",
+        .options = OPTIONS(OPTION_OWN_PASSWORD),
+        .run = run_totp_confirm,
+    },
+    {
+        .name = "totp remove",
+        .arguments = "[USER]",
+        .summary = "Remove a second factor and its recovery codes",
+        .options = OPTIONS(OPTION_OWN_PASSWORD),
+        .run = run_totp_remove,
+    },
+    {0},
+};

@@ -1,16 +1,13 @@
-/* The commands of auth.c's table, and what they share. */
+/* Changes to one account, by its user or by an admin. */
 #pragma once
 
 #include "tools/base/command.h"
 
-typedef int command_runner(const struct invocation *invocation, struct error *error);
-
-command_runner run_login, run_logout, run_whoami, run_token, run_session_list, run_session_revoke;
-command_runner run_passwd, run_unlock, run_elevate, run_elevate_end;
-command_runner run_key_list, run_key_rotate, run_api_key_create, run_api_key_list,
-    run_api_key_rotate, run_api_key_revoke;
-command_runner run_ssh_key_add, run_ssh_key_list, run_ssh_key_remove, run_authorized_keys;
-command_runner run_totp_enroll, run_totp_confirm, run_totp_remove;
+#define OPTION_OWN_PASSWORD                                                                   \
+    {                                                                                         \
+        "password-stdin", OPTION_FLAG,                                                        \
+            .help = "Read your password from standard input, and any code from the next line" \
+    }
 
 /* The account that a command is about, and the caller's proof if it is their own. Starts zeroed. */
 struct account {
@@ -21,7 +18,9 @@ struct account {
 };
 
 void account_free(struct account *account);
-/* A `typed` of NULL is the caller. With --password-stdin, takes the first line of stdin. */
+/* Sets `name` and `own`. A `typed` of NULL is the caller. */
+int account_find(const char *typed, struct account *ret, struct error *error);
+/* The same. With --password-stdin, it also takes the first line of stdin. */
 int account_open(const struct invocation *invocation, const char *typed, struct account *ret,
                  struct error *error);
 /* Asks on the terminal, unless it is known already. */

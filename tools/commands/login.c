@@ -1,14 +1,15 @@
-/* Signing in and out, and sessions. */
+/* Signing in and out, and the caller's own identity. */
 #include "common/text.h"
+#include "tools/base/command.h"
 #include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/client/identity.h"
+#include "tools/client/oidc_sign_in.h"
 #include "tools/client/saved_tokens.h"
-#include "tools/commands/auth_parts.h"
-#include "tools/commands/shared/lists.h"
-#include "tools/commands/shared/records.h"
+#include "tools/commands/shared/account.h"
 #include "tools/input/prompt.h"
 #include "tools/output/output.h"
+#include "tools/output/table.h"
 
 static int name_the_user(const char *typed, json_t *fields, struct error *error)
 {
@@ -67,7 +68,7 @@ static int end_saved(enum saved_tokens which, struct error *error)
     return 1;
 }
 
-int run_login(const struct invocation *invocation, struct error *error)
+static int run_login(const struct invocation *invocation, struct error *error)
 {
     json_auto_t *fields = json_object(), *tokens = NULL;
     bool admin = json_flag(invocation->options, "admin");
@@ -102,7 +103,28 @@ int run_login(const struct invocation *invocation, struct error *error)
     return 0;
 }
 
-int run_logout(const struct invocation *invocation, struct error *error)
+static int run_login_oidc(const struct invocation *invocation, struct error *error)
+{
+    const json_t *options = invocation->options;
+    bool admin = json_flag(options, "admin");
+    enum oidc_way way = json_flag(options, "device")       ? OIDC_DEVICE
+                        : json_flag(options, "no-browser") ? OIDC_PRINT_ADDRESS
+                                                           : OIDC_OPEN_BROWSER;
+    json_auto_t *tokens = NULL;
+
+    int r = oidc_sign_in(way, admin ? "admin" : NULL, &tokens, error);
+    if (r >= 0)
+        r = saved_tokens_store(admin ? SAVED_ADMIN : SAVED_LOGIN, tokens, error);
+    if (r < 0)
+        return r;
+
+    const json_t *user = json_object_get(tokens, "user");
+    print_result(tokens, "Signed in as %s%s.", json_text(user, "name") ?: json_string_value(user),
+                 admin ? ", for admin changes" : "");
+    return 0;
+}
+
+static int run_logout(const struct invocation *invocation, struct error *error)
 {
     (void)invocation;
     int admin = end_saved(SAVED_ADMIN, error);
@@ -117,7 +139,7 @@ int run_logout(const struct invocation *invocation, struct error *error)
     return 0;
 }
 
-int run_whoami(const struct invocation *invocation, struct error *error)
+static int run_whoami(const struct invocation *invocation, struct error *error)
 {
     json_auto_t *me = NULL;
 
@@ -141,7 +163,7 @@ int run_whoami(const struct invocation *invocation, struct error *error)
     return 0;
 }
 
-int run_token(const struct invocation *invocation, struct error *error)
+static int run_token(const struct invocation *invocation, struct error *error)
 {
     json_auto_t *fields = request_fields(invocation), *reply = NULL;
 
@@ -153,46 +175,55 @@ int run_token(const struct invocation *invocation, struct error *error)
     return 0;
 }
 
-int run_session_list(const struct invocation *invocation, struct error *error)
-{
-    json_auto_t *query = request_fields(invocation);
-
-    json_set_text(query, "user", invocation->arguments[0]);
-    return print_list("/v1/sessions", query,
-                      COLUMNS({"ID", .field = "id"}, {"USER", .field = "user"},
-                              {"KIND", .field = "kind"}, {"SERVICE", .field = "service"},
-                              {"SOURCE", .field = "source"}, {"CREATED", .field = "created"},
-                              {"EXPIRES", .field = "expires"}),
-                      "No sessions.", error);
-}
-
-int run_session_revoke(const struct invocation *invocation, struct error *error)
-{
-    const char *id = invocation->arguments[0], *user = json_text(invocation->options, "user");
-    json_auto_t *reply = NULL;
-
-    if (!id == !user)
-        return error_set(error, -EINVAL, "give either a session's ID or --user");
-
-    CLEANUP(freep)
-    char *path = api_path(id ? "/v1/sessions/{}" : "/v1/users/{}/sessions", id ?: user);
-    int r = user ? confirm(error, "Revoke all the tokens of %s?", user) : 0;
-    /* One's own uid may end one's sessions, which spares the password. */
-    if (r >= 0)
-        r = request_anonymously("DELETE", path, NULL, &reply, error);
-    if (r == -EACCES || r == -ENOKEY)
-        r = api_call("DELETE", path, NULL, &reply, error);
-    if (r < 0)
-        return r;
-
-    int64_t revoked = json_number(reply, "revoked");
-    if (json_flag(reply, "in_fleet"))
-        print_result(reply,
-                     "Revoked the sessions of %s: %lld on this host, and each other host of the "
-                     "fleet ends its own when it gets the change. 'rbacctl fleet status' shows "
-                     "which hosts lag.",
-                     user, (long long)revoked);
-    else
-        print_result(reply, "Revoked %lld session%s.", (long long)revoked, plural(revoked));
-    return 0;
-}
+const struct command login_commands[] = {
+    {
+        .name = "login",
+        .arguments = "[USER]",
+        .summary = "Sign in, and keep the tokens for later commands",
+        .details = "A user's own uid needs no sign-in, except for changes: those ask for the "
+                   "password, and remember it for 15 minutes. --admin does that beforehand, for "
+                   "a script. With --json the tokens are printed.",
+        .examples = "rbacctl login --admin --password-stdin <my.password",
+        .options =
+            OPTIONS({"admin", OPTION_FLAG, .help = "Get an admin token"}, OPTION_OWN_PASSWORD),
+        .run = run_login,
+    },
+    {
+        .name = "login",
+        .selected_by = "oidc",
+        .summary = "Sign in at the OpenID provider",
+        .details =
+            "Prints an address, opens it if there is a display, and waits for the browser to "
+            "come back. The first sign-in creates the account. With --json the tokens are "
+            "printed.",
+        .examples = "rbacctl login --oidc\n"
+                    "rbacctl login --oidc --device",
+        .options = OPTIONS(
+            {"oidc", OPTION_FLAG, .help = "Sign in through OpenID Connect"},
+            {"device", OPTION_FLAG, .help = "Show a code to use on any other device"},
+            {"no-browser", OPTION_FLAG, .help = "Only print the address"},
+            {"admin", OPTION_FLAG, .help = "Get the short-lived token that admin changes need"}),
+        .run = run_login_oidc,
+    },
+    {
+        .name = "logout",
+        .summary = "Revoke and forget the tokens that rbacctl keeps",
+        .run = run_logout,
+    },
+    {
+        .name = "whoami",
+        .summary = "Show who you are, with your roles and permissions",
+        .run = run_whoami,
+    },
+    {
+        .name = "token",
+        .arguments = "[USER]",
+        .summary = "Print a fresh token for your uid",
+        .details = "For a shell that has outlived its RBAC_TOKEN. Only root may name a user.",
+        .examples = "export RBAC_TOKEN=$(rbacctl token)",
+        .options = OPTIONS({"audience", OPTION_TEXT, "NAME", "Whom it is for, instead of 'host'",
+                            .field = "audience"}),
+        .run = run_token,
+    },
+    {0},
+};
