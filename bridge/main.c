@@ -19,15 +19,15 @@
 
 #define EXIT_USAGE 2
 
-struct part {
+struct service {
     /* Runs before privileges are dropped: reads key files and calls jobs_serve(). No network. */
     int (*prepare)(struct error *error);
-    /* Optional. Runs afterwards, and starts the part's threads. */
+    /* Optional. Runs afterwards, and starts the service's threads. */
     int (*start)(struct error *error);
 };
 
-/* A part that the settings do not ask for does nothing. */
-static const struct part parts[] = {
+/* A service that the settings do not ask for does nothing. */
+static const struct service services[] = {
     {ldap_service_prepare, NULL},
     {oidc_service_prepare, NULL},
     {fleet_service_prepare, fleet_service_start},
@@ -73,12 +73,12 @@ static int start(const char *config, struct error *error)
 {
     int r = settings_load(config, error);
 
-    for (size_t i = 0; r >= 0 && i < ARRAY_SIZE(parts); i++)
-        r = parts[i].prepare ? parts[i].prepare(error) : 0;
+    for (size_t i = 0; r >= 0 && i < ARRAY_SIZE(services); i++)
+        r = services[i].prepare ? services[i].prepare(error) : 0;
     if (r >= 0 && geteuid() == 0)
         r = process_become(daemon_settings.bridge_user, error);
-    for (size_t i = 0; r >= 0 && i < ARRAY_SIZE(parts); i++)
-        r = parts[i].start ? parts[i].start(error) : 0;
+    for (size_t i = 0; r >= 0 && i < ARRAY_SIZE(services); i++)
+        r = services[i].start ? services[i].start(error) : 0;
     return r;
 }
 

@@ -43,7 +43,7 @@ int fleet_service_start(struct error *error)
     if (fleet_settings.endpoint_count == 0)
         return 0;
 
-    CLEANUP(freep) char *mailbox = xasprintf("mail/%s/", daemon_settings.host_name);
+    CLEANUP(freep) char *messages = xasprintf("mail/%s/", daemon_settings.host_name);
     int r = watch_start("log/", error);
-    return r < 0 ? r : watch_start(mailbox, error);
+    return r < 0 ? r : watch_start(messages, error);
 }

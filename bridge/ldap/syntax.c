@@ -34,11 +34,11 @@ bool dn_is_within(const char *dn, const char *base)
 
 char *dn_leading_value(const char *dn, const char *attribute)
 {
-    CLEANUP(ldap_dnfreep) LDAPDN parts = NULL;
+    CLEANUP(ldap_dnfreep) LDAPDN rdns = NULL;
 
-    if (ldap_str2dn(dn, &parts, LDAP_DN_FORMAT_LDAP) != LDAP_SUCCESS || !parts || !parts[0])
+    if (ldap_str2dn(dn, &rdns, LDAP_DN_FORMAT_LDAP) != LDAP_SUCCESS || !rdns || !rdns[0])
         return NULL;
-    for (LDAPAVA **pair = parts[0]; *pair; pair++)
+    for (LDAPAVA **pair = rdns[0]; *pair; pair++)
         if ((*pair)->la_attr.bv_len == strlen(attribute) &&
             strncasecmp((*pair)->la_attr.bv_val, attribute, strlen(attribute)) == 0)
             return value_text(&(*pair)->la_value);

@@ -7,15 +7,15 @@
 #include "tests/fuzz/demand.h"
 #include "tools/import/plan.h"
 
-static struct import_file next_source(char **rest)
+static struct import_file next_file(char **rest)
 {
-    struct import_file source = {"file", *rest};
+    struct import_file file = {"file", *rest};
     char *end = *rest ? strstr(*rest, "\n%\n") : NULL;
 
     if (end)
         *end = '\0';
     *rest = end ? end + strlen("\n%\n") : NULL;
-    return source;
+    return file;
 }
 
 static void check_planned(const struct planned *list)
@@ -53,9 +53,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
 
     char *rest = text.data;
-    struct import_file first = next_source(&rest), second = next_source(&rest);
+    struct import_file first = next_file(&rest), second = next_file(&rest);
     if (data[0] == 'p' || data[0] == 'P')
-        read_passwd(&plan, first, second, next_source(&rest));
+        read_passwd(&plan, first, second, next_file(&rest));
     else if (data[0] == 'h' || data[0] == 'H')
         read_htpasswd(&plan, first);
     else

@@ -104,7 +104,7 @@ static void offer_values(const struct position *at, const char *kind, const char
 {
     static const struct {
         const char *kind, *prefix, *path;
-    } sources[] = {
+    } lists[] = {
         {"USER", "", "/v1/users"},           {"GROUP", "", "/v1/groups"},
         {"ROLE", "", "/v1/roles"},           {"TENANT", "", "/v1/tenants"},
         {"SERVICE", "", "/v1/services"},     {"PERMISSION", "", "/v1/permissions"},
@@ -115,9 +115,9 @@ static void offer_values(const struct position *at, const char *kind, const char
 
     for (char *rest = choices, *choice; (choice = strsep(&rest, "|"));)
         offer(typed, "", choice);
-    for (size_t i = 0; i < ARRAY_SIZE(sources); i++)
-        if (text_equal(kind, sources[i].kind))
-            offer_records(typed, sources[i].prefix, sources[i].path, "name");
+    for (size_t i = 0; i < ARRAY_SIZE(lists); i++)
+        if (text_equal(kind, lists[i].kind))
+            offer_records(typed, lists[i].prefix, lists[i].path, "name");
     if (text_equal(kind, "ID") && (text_equal(at->noun, "rule") || text_equal(at->noun, "route")))
         offer_records(typed, "", text_equal(at->noun, "rule") ? "/v1/rules" : "/v1/routes", "id");
 }

@@ -190,7 +190,7 @@ int callback_wait(struct callback *callback, const char *state, int64_t seconds,
                   struct error *error)
 {
     int64_t deadline = monotonic_milliseconds() + 1000 * seconds;
-    struct pollfd sources[] = {
+    struct pollfd watched[] = {
         {MHD_get_daemon_info(callback->server, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
          .events = POLLIN},
         {STDIN_FILENO, .events = POLLIN},
@@ -200,10 +200,10 @@ int callback_wait(struct callback *callback, const char *state, int64_t seconds,
     while (!callback->settled) {
         if (monotonic_milliseconds() > deadline)
             return error_set(error, -ETIMEDOUT, "the browser did not come back in time");
-        poll(sources, ARRAY_SIZE(sources), LOOK_AGAIN_MS);
+        poll(watched, ARRAY_SIZE(watched), LOOK_AGAIN_MS);
         MHD_run(callback->server);
-        if (sources[1].revents && !callback->query && !read_paste(callback))
-            sources[1].fd = -1;
+        if (watched[1].revents && !callback->query && !read_paste(callback))
+            watched[1].fd = -1;
     }
     *ret = json_incref(callback->query);
     return 0;

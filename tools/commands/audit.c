@@ -42,8 +42,8 @@ static void describe_change(const json_t *before, const json_t *after, struct bu
 static void describe_attempt(const json_t *event, struct buffer *ret)
 {
     static const struct {
-        const char *member, *opening, *closing;
-    } parts[] = {
+        const char *name, *opening, *closing;
+    } members[] = {
         {"permission", "", ""},
         {"resource", "on ", ""},
         {"source", "from ", ""},
@@ -51,12 +51,12 @@ static void describe_attempt(const json_t *event, struct buffer *ret)
     };
     const char *separator = "";
 
-    for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
-        const char *text = json_text(event, parts[i].member);
+    for (size_t i = 0; i < ARRAY_SIZE(members); i++) {
+        const char *text = json_text(event, members[i].name);
 
         if (!text)
             continue;
-        buffer_printf(ret, "%s%s%s%s", separator, parts[i].opening, text, parts[i].closing);
+        buffer_printf(ret, "%s%s%s%s", separator, members[i].opening, text, members[i].closing);
         separator = " ";
     }
 }

@@ -87,7 +87,7 @@ static int run_add(const struct invocation *invocation, struct error *error)
         return r;
     json_set_text(fields, "name", name);
 
-    /* A trial run, so that nobody types a password twice only to hear of a typo elsewhere. */
+    /* A dry run, so that nobody types a password twice only to hear of a typo elsewhere. */
     if (isatty(STDIN_FILENO) && !global_options.dry_run)
         r = api_call("POST", "/v1/users?dry_run=true", fields, NULL, error);
     if (r == 0 && !json_flag(invocation->options, "no-password"))

@@ -20,7 +20,7 @@
 
 struct account {
     const struct passwd *entry;
-    struct person person;
+    struct unix_user user;
     bool is_open, has_password;
 };
 
@@ -110,21 +110,21 @@ static bool holds_key(const char *path)
     return false;
 }
 
-static bool sshd_takes_keys(const struct sshd_config *sshd, const struct person *person)
+static bool sshd_takes_keys(const struct sshd_config *sshd, const struct unix_user *user)
 {
-    const struct sshd_line *root = sshd_setting(sshd, "PermitRootLogin", person), *obstacle;
-    const struct sshd_line *forced = sshd_setting(sshd, "ForceCommand", person);
+    const struct sshd_line *root = sshd_setting(sshd, "PermitRootLogin", user), *obstacle;
+    const struct sshd_line *forced = sshd_setting(sshd, "ForceCommand", user);
 
-    return sshd->lines.count > 0 && sshd_reach(sshd, person, &obstacle) != SSHD_NOWHERE &&
-           !sshd_line_says(sshd_setting(sshd, "PubkeyAuthentication", person), "no") &&
+    return sshd->lines.count > 0 && sshd_reach(sshd, user, &obstacle) != SSHD_NOWHERE &&
+           !sshd_line_says(sshd_setting(sshd, "PubkeyAuthentication", user), "no") &&
            (!forced || sshd_line_says(forced, "none")) &&
-           (person->uid != 0 ||
+           (user->uid != 0 ||
             !(sshd_line_says(root, "no") || sshd_line_says(root, "forced-commands-only")));
 }
 
 static bool has_key(const struct sshd_config *sshd, const struct account *account)
 {
-    const struct sshd_line *files = sshd_setting(sshd, "AuthorizedKeysFile", &account->person);
+    const struct sshd_line *files = sshd_setting(sshd, "AuthorizedKeysFile", &account->user);
     CLEANUP(freep)
     char *patterns = xstrdup(files ? files->value : ".ssh/authorized_keys .ssh/authorized_keys2");
     bool strict = !sshd_line_says(sshd_global(sshd, "StrictModes"), "no");
@@ -133,7 +133,7 @@ static bool has_key(const struct sshd_config *sshd, const struct account *accoun
     for (const char *pattern; *(pattern = cut_word(&rest));) {
         CLEANUP(freep) char *path = keys_file(pattern, account->entry);
         if (holds_key(path) && (!strict || is_guarded(path, account->entry)))
-            return sshd_takes_keys(sshd, &account->person);
+            return sshd_takes_keys(sshd, &account->user);
     }
     return false;
 }
@@ -151,7 +151,7 @@ static bool names_service_for_ours(const char *defaults)
 
     CLEANUP(freep) char *service = xstrndup(last, strcspn(last, ", \n"));
     pam_stack_read(service, "account", &stack);
-    return pam_stack_find_demand(&stack) && !pam_stack_find(&stack, PAM_UNIX);
+    return pam_stack_find_permission(&stack) && !pam_stack_find(&stack, PAM_UNIX);
 }
 
 /* sudo itself knows best, and lists a rule as "    (ALL : ALL) NOPASSWD: ALL". */
@@ -160,7 +160,7 @@ static bool may_sudo(const struct account *account)
     static const char everything[] = "+( )\\(?(*, )@(ALL|root)?([, ]*)\\) ?(*[:,] )ALL?(, *)";
     CLEANUP(freep)
     char *listing =
-        program_output((const char *[]){"sudo", "-n", "-l", "-U", account->person.name, NULL});
+        program_output((const char *[]){"sudo", "-n", "-l", "-U", account->user.name, NULL});
     bool may = false;
 
     if (!listing || names_service_for_ours(listing))
@@ -186,10 +186,10 @@ static bool can_become_root(const struct passwd *entry, FILE *shadow,
     if (!is_real_shell(entry->pw_shell))
         return false;
     read_shadow(shadow, &account);
-    if (account.is_open && person_find(entry->pw_name, &account.person) == 0)
+    if (account.is_open && unix_user_find(entry->pw_name, &account.user) == 0)
         can = (account.has_password || has_key(sshd, &account)) &&
               (entry->pw_uid == 0 || may_sudo(&account));
-    person_free(&account.person);
+    unix_user_free(&account.user);
     return can;
 }
 

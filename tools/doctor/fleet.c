@@ -1,4 +1,4 @@
-/* Whether this host reaches its fleet, and how it stands there. */
+/* Whether this host reaches its fleet, and its status there. */
 #include "common/settings/fleet.h"
 
 #include "common/text.h"

@@ -18,13 +18,13 @@ static bool stops_on_a_miss(const char *action)
             strcasestr(action, "!UNAVAIL=return"));
 }
 
-static void examine_sources(struct examination *exam, const char *database, char *sources,
-                            unsigned line)
+static void examine_services(struct examination *exam, const char *database, char *services,
+                             unsigned line)
 {
     bool local_first = false, stopped = false;
     const char *word;
 
-    while (*(word = cut_word(&sources)) && strcmp(word, "rbac") != 0) {
+    while (*(word = cut_word(&services)) && strcmp(word, "rbac") != 0) {
         local_first |= strcmp(word, "files") == 0 || strcmp(word, "compat") == 0;
         stopped |= stops_on_a_miss(word);
     }
@@ -45,19 +45,19 @@ static void examine_sources(struct examination *exam, const char *database, char
 static void examine_database(struct examination *exam, const char *database, bool required)
 {
     CLEANUP(config_lines_close) struct config_lines lines = {0};
-    char *line, *sources = NULL;
+    char *line, *services = NULL;
     unsigned number = 0;
 
     config_lines_open(&lines, NSSWITCH);
     while ((line = config_lines_next(&lines))) { /* glibc takes the last of several. */
         char *name = strsep(&line, ":");
         if (line && strcmp(cut_word(&name), database) == 0) {
-            sources = line;
+            services = line;
             number = lines.number;
         }
     }
-    if (sources) {
-        examine_sources(exam, database, sources, number);
+    if (services) {
+        examine_services(exam, database, services, number);
     } else if (required) {
         CLEANUP(freep) char *fix = xasprintf("echo '%s: files rbac' >>" NSSWITCH, database);
         found_error(exam, fix, NSSWITCH " has no %s line", database);

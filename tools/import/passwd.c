@@ -62,9 +62,9 @@ struct accounts {
 #define entry_note(entries, ...) \
     plan_report((entries)->plan->notes, (entries)->file, (entries)->walk.line, __VA_ARGS__)
 
-static struct entries entries_of(struct plan *plan, struct import_file source, size_t field_count)
+static struct entries entries_of(struct plan *plan, struct import_file file, size_t field_count)
 {
-    return (struct entries){plan, source.name, field_count, line_walk_start(source), {NULL}};
+    return (struct entries){plan, file.name, field_count, line_walk_start(file), {NULL}};
 }
 
 static bool next_entry(struct entries *entries)

@@ -179,9 +179,9 @@ void plan_add_user(struct plan *plan, json_t *user, size_t line)
     planned_append(&plan->users, user, line);
 }
 
-struct line_walk line_walk_start(struct import_file source)
+struct line_walk line_walk_start(struct import_file file)
 {
-    return (struct line_walk){source.text, source.text, source.text ? strlen(source.text) : 0, 0};
+    return (struct line_walk){file.text, file.text, file.text ? strlen(file.text) : 0, 0};
 }
 
 char *line_walk_next(struct line_walk *walk)

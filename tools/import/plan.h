@@ -61,11 +61,11 @@ void read_passwd(struct plan *plan, struct import_file passwd, struct import_fil
 void read_htpasswd(struct plan *plan, struct import_file file);
 void read_csv(struct plan *plan, struct import_file file);
 
-/* Walks the lines of a source that are neither blank nor comments, and shows progress. */
+/* Walks the lines of a file that are neither blank nor comments, and shows progress. */
 struct line_walk {
     char *rest, *start;
     size_t size, line;
 };
 
-struct line_walk line_walk_start(struct import_file source);
+struct line_walk line_walk_start(struct import_file file);
 char *line_walk_next(struct line_walk *walk);

@@ -128,7 +128,8 @@ int record_add(const struct invocation *invocation, struct error *error)
 static json_t *assignment_in_words(const json_t *assignment)
 {
     CLEANUP(buffer_free) struct buffer text = {0};
-    const char *tenant = json_text(assignment, "tenant"), *source = json_text(assignment, "source");
+    const char *tenant = json_text(assignment, "tenant"),
+               *managed_by = json_text(assignment, "source");
 
     buffer_printf(&text, "%s", json_text(assignment, "role") ?: "");
     if (tenant && !text_equal(tenant, "default"))
@@ -138,8 +139,8 @@ static json_t *assignment_in_words(const json_t *assignment)
     format_until(assignment, &text);
     if (json_flag(assignment, "eligible"))
         buffer_printf(&text, " (eligible)");
-    if (source)
-        buffer_printf(&text, " (from %s)", source);
+    if (managed_by)
+        buffer_printf(&text, " (from %s)", managed_by);
     return json_string(text.data);
 }
 

@@ -1,4 +1,4 @@
-/* The parts of the check `accounts` that concern our own users and groups. */
+/* What the check `accounts` says about our own users and groups. */
 #pragma once
 
 #include "lib/nss_map.h"

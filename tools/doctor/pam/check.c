@@ -168,7 +168,7 @@ static void examine_includes(struct examination *exam, const struct pam_stacks *
 static bool counts_our_failures(const struct pam_stack *stack)
 {
     static const struct pam_case guesser = {.rbac = "auth_err", .pam_unix = "auth_err"};
-    struct pam_outcome outcome = pam_play(stack, &guesser, NULL);
+    struct pam_outcome outcome = pam_simulate(stack, &guesser, NULL);
 
     PAM_STEP_EACH (step, stack)
         if (pam_step_has_argument(step, "authfail") && outcome.ran[step->id])

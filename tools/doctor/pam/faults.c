@@ -7,7 +7,7 @@
 #define REFUSES_OURS "refuses pam-rbac's users"
 #define SHADOW_DECIDES "lets /etc/shadow decide for imported users"
 
-struct trial {
+struct expectation {
     const char *type;
     struct pam_case user;
     enum pam_verdict verdict;
@@ -16,7 +16,7 @@ struct trial {
 };
 
 /* In each group the gravest comes first, and only the first that fails is reported. */
-static const struct trial trials[] = {
+static const struct expectation expectations[] = {
     {"auth", {"auth_err", "auth_err", false, NULL}, PAM_REFUSES, true, "accepts a wrong password"},
     {"auth",
      {"authinfo_unavail", "auth_err", false, NULL},
@@ -109,11 +109,11 @@ static bool is_usual(const struct pam_stack *stack, const struct pam_scenario *s
 {
     const struct pam_step *pam_unix = pam_stack_find(stack, PAM_UNIX);
     struct pam_case local = pam_local_user(stack->type), unproven = local;
-    struct pam_outcome outcome = pam_play(stack, &local, scenario);
+    struct pam_outcome outcome = pam_simulate(stack, &local, scenario);
 
     unproven.pam_unix = "auth_err";
     return outcome.verdict == PAM_ADMITS && outcome.ran[pam_unix->id] &&
-           pam_play(stack, &unproven, scenario).verdict == PAM_REFUSES;
+           pam_simulate(stack, &unproven, scenario).verdict == PAM_REFUSES;
 }
 
 /* `[success=1 default=ignore] pam_succeed_if.so` looks like a shortcut, but not before pam_deny. */
@@ -122,7 +122,8 @@ void pam_find_usual_results(struct pam_stack *stack)
     CLEANUP(vector_free) struct pam_scenarios scenarios = {0};
     struct pam_case local = pam_local_user(stack->type);
 
-    if (!pam_stack_find(stack, PAM_UNIX) || pam_play(stack, &local, NULL).verdict != PAM_REFUSES)
+    if (!pam_stack_find(stack, PAM_UNIX) ||
+        pam_simulate(stack, &local, NULL).verdict != PAM_REFUSES)
         return;
     pam_scenarios_list(stack, pam_is_condition, &scenarios);
     for (size_t i = 0; i < scenarios.all.count; i++) {
@@ -149,31 +150,33 @@ static bool may_hold_for_ours(const struct pam_step *step)
     return pam_is_condition(step) && !pam_step_is(step, "pam_rootok.so");
 }
 
-static bool applies(const struct trial *trial, const struct pam_stack *stack)
+static bool applies(const struct expectation *expectation, const struct pam_stack *stack)
 {
-    bool needs_pam_unix = trial->verdict != PAM_REFUSES && trial->user.in_passwd;
+    bool needs_pam_unix = expectation->verdict != PAM_REFUSES && expectation->user.in_passwd;
 
-    return text_equal(trial->type, stack->type) &&
+    return text_equal(expectation->type, stack->type) &&
            (!needs_pam_unix || pam_stack_find(stack, PAM_UNIX)) &&
-           (!trial->user.demand || pam_stack_find_demand(stack));
+           (!expectation->user.rbac_permission || pam_stack_find_permission(stack));
 }
 
-static struct pam_fault run_trial(const struct trial *trial, const struct pam_stack *stack)
+static struct pam_fault check_expectation(const struct expectation *expectation,
+                                          const struct pam_stack *stack)
 {
     CLEANUP(vector_free) struct pam_scenarios scenarios = {0};
 
     /* A refusal must hold whatever the other modules say. Only a password can have stand-ins. */
-    if (trial->verdict == PAM_REFUSES && text_equal(trial->type, "account"))
+    if (expectation->verdict == PAM_REFUSES && text_equal(expectation->type, "account"))
         pam_scenarios_list(stack, may_hold_for_ours, &scenarios);
     else
         VECTOR_PUSH(&scenarios.all, (struct pam_scenario){0});
 
     for (size_t i = 0; i < scenarios.all.count; i++) {
-        struct pam_outcome outcome = pam_play(stack, &trial->user, &scenarios.all.items[i]);
-        if (outcome.verdict != trial->verdict)
-            return (struct pam_fault){trial->fault,
+        struct pam_outcome outcome =
+            pam_simulate(stack, &expectation->user, &scenarios.all.items[i]);
+        if (outcome.verdict != expectation->verdict)
+            return (struct pam_fault){expectation->fault,
                                       outcome.decisive ?: pam_stack_find(stack, PAM_OURS),
-                                      trial->essential};
+                                      expectation->essential};
     }
     return (struct pam_fault){0};
 }
@@ -183,7 +186,7 @@ static bool admits(const struct pam_stack *stack, const struct pam_case *user,
 {
     struct pam_scenario scenario = {{{step->id, result}}};
 
-    return pam_play(stack, user, &scenario).verdict == PAM_ADMITS;
+    return pam_simulate(stack, user, &scenario).verdict == PAM_ADMITS;
 }
 
 /* With `auth sufficient pam_rbac.so` at the top of su, pam_wheel would stop local users only. */
@@ -216,9 +219,9 @@ struct pam_fault pam_first_fault(const struct pam_stack *stack)
 {
     struct pam_fault fault = {0};
 
-    for (size_t i = 0; i < ARRAY_SIZE(trials) && !fault.what; i++)
-        if (applies(&trials[i], stack))
-            fault = run_trial(&trials[i], stack);
+    for (size_t i = 0; i < ARRAY_SIZE(expectations) && !fault.what; i++)
+        if (applies(&expectations[i], stack))
+            fault = check_expectation(&expectations[i], stack);
     if (!fault.essential &&
         (text_equal(stack->type, "auth") || text_equal(stack->type, "account"))) {
         struct pam_fault skipped = find_skipped_module(stack);

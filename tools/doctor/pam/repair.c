@@ -1,7 +1,7 @@
 /*
  * Our module goes where pam_unix is, and leads its own users on to where pam_unix leads the
  * others, so that whatever comes before or after applies to both. A few such plans are tried, and
- * the first is taken whose stacks play as the old ones did in all but the fault.
+ * the first is taken whose stacks behave as the old ones did in all but the fault.
  */
 #include "tools/doctor/pam/repair.h"
 
@@ -36,15 +36,15 @@ static bool keeps_local_users(const struct pam_stack *old, const struct pam_stac
     CLEANUP(vector_free) struct pam_scenarios scenarios = {0};
     struct pam_case after = pam_local_user(old->type), before = after;
 
-    if (pam_stack_find(old, PAM_UNIX) && pam_play(old, &before, NULL).verdict == PAM_REFUSES)
+    if (pam_stack_find(old, PAM_UNIX) && pam_simulate(old, &before, NULL).verdict == PAM_REFUSES)
         before.rbac = NULL; /* That is the fault. */
     pam_scenarios_list(old, is_other_module, &scenarios);
     for (size_t i = 0; i < ARRAY_SIZE(results); i++) {
         before.pam_unix = after.pam_unix = results[i];
         before.in_passwd = after.in_passwd = !text_equal(results[i], "user_unknown");
         for (size_t j = 0; j < scenarios.all.count; j++) {
-            struct pam_outcome was = pam_play(old, &before, &scenarios.all.items[j]);
-            struct pam_outcome is = pam_play(edited, &after, &scenarios.all.items[j]);
+            struct pam_outcome was = pam_simulate(old, &before, &scenarios.all.items[j]);
+            struct pam_outcome is = pam_simulate(edited, &after, &scenarios.all.items[j]);
 
             if (was.verdict != is.verdict || memcmp(was.ran, is.ran, sizeof(is.ran)) != 0)
                 return false;
@@ -59,12 +59,12 @@ static bool keeps_conditions(const struct pam_stack *old, const struct pam_stack
 {
     CLEANUP(vector_free) struct pam_scenarios scenarios = {0};
 
-    if (pam_play(old, user, NULL).verdict == PAM_REFUSES)
+    if (pam_simulate(old, user, NULL).verdict == PAM_REFUSES)
         return true;
     pam_scenarios_list(old, pam_is_condition, &scenarios);
     for (size_t i = 0; i < scenarios.all.count; i++) {
-        struct pam_outcome was = pam_play(old, user, &scenarios.all.items[i]);
-        struct pam_outcome is = pam_play(edited, user, &scenarios.all.items[i]);
+        struct pam_outcome was = pam_simulate(old, user, &scenarios.all.items[i]);
+        struct pam_outcome is = pam_simulate(edited, user, &scenarios.all.items[i]);
 
         if (is.verdict == PAM_REFUSES)
             continue;
@@ -81,7 +81,7 @@ static bool is_sound(const struct pam_stack *stack)
 {
     struct pam_case ours = pam_our_user(stack->type);
 
-    return pam_play(stack, &ours, NULL).ours_ran && !pam_first_fault(stack).what;
+    return pam_simulate(stack, &ours, NULL).ours_ran && !pam_first_fault(stack).what;
 }
 
 bool pam_edits_cure(const struct pam_edits *edits, const struct pam_stack *stack)
@@ -100,7 +100,7 @@ static bool does_no_harm(const struct pam_edits *edits, const struct pam_stack *
     if (!pam_edits_apply(edits, stack, &edited))
         return true;
     return (is_sound(&edited) || !is_sound(stack)) &&
-           (pam_stack_find_demand(&edited) || !pam_stack_find_demand(stack)) &&
+           (pam_stack_find_permission(&edited) || !pam_stack_find_permission(stack)) &&
            keeps_local_users(stack, &edited) && keeps_conditions(stack, &edited, &ours) &&
            (!text_equal(stack->type, "account") || keeps_conditions(stack, &edited, &due));
 }
@@ -203,7 +203,7 @@ static void draft(const struct plan *plan, const struct pam_stack *stack, struct
             pam_edit_at(edits, step)->removed = true;
     }
     if (plan->gate) {
-        CLEANUP(freep) char *options = options_for(pam_stack_find_demand(stack) ?: ours, NULL);
+        CLEANUP(freep) char *options = options_for(pam_stack_find_permission(stack) ?: ours, NULL);
         pam_edit_insert(edits, plan->gate, plan->gate_control, PAM_OURS, options);
     }
     PAM_STEP_EACH (step, stack) {
@@ -268,7 +268,7 @@ static bool lengthen_jumps(const struct pam_stack *stack, struct pam_edits *ret)
     const struct pam_step *deny = pam_stack_find(stack, "pam_deny.so");
     struct pam_case local = pam_local_user(stack->type);
 
-    if (!deny || !pam_play(stack, &local, NULL).ran[deny->id])
+    if (!deny || !pam_simulate(stack, &local, NULL).ran[deny->id])
         return false;
     for (const struct pam_step *step = deny; step-- > stack->steps.items;) {
         bool verifies = pam_step_is(step, PAM_OURS) || pam_step_is(step, PAM_UNIX);

@@ -109,7 +109,7 @@ void pam_scenarios_list(const struct pam_stack *stack, bool (*varied)(const stru
     }
 }
 
-struct play {
+struct simulation {
     const struct pam_case *user;
     const struct pam_scenario *scenario;
     bool password_accepted;
@@ -123,7 +123,7 @@ struct play {
  * A module that we do not know is a shortcut for somebody else (pam_rootok, another provider), or
  * else lets the user through: a gate (pam_nologin), or a second factor after the right password.
  */
-static const char *usual_result(const struct pam_step *step, const struct play *play)
+static const char *usual_result(const struct pam_step *step, const struct simulation *simulation)
 {
     int on_success = pam_action_for(step, "success");
     bool shortcut = (on_success == ACTION_DONE || on_success > 0) &&
@@ -131,17 +131,18 @@ static const char *usual_result(const struct pam_step *step, const struct play *
 
     if (pam_step_is(step, "pam_faillock.so"))
         return pam_step_has_argument(step, "authfail") ? "ignore" : "success";
-    if (play->password_accepted && !pam_is_provider(step))
+    if (simulation->password_accepted && !pam_is_provider(step))
         return "success";
     return shortcut ? "user_unknown" : "success";
 }
 
-static const char *result_of(const struct pam_step *step, const struct play *play)
+static const char *result_of(const struct pam_step *step, const struct simulation *simulation)
 {
-    const struct pam_case *user = play->user;
+    const struct pam_case *user = simulation->user;
     const char *const known[][2] = {
-        {PAM_OURS,
-         user->demand && pam_step_has_argument(step, "permission=") ? user->demand : user->rbac},
+        {PAM_OURS, user->rbac_permission && pam_step_has_argument(step, "permission=")
+                       ? user->rbac_permission
+                       : user->rbac},
         {PAM_UNIX, user->pam_unix},
         {"pam_localuser.so", user->in_passwd ? "success" : "perm_denied"},
         {"pam_deny.so", "auth_err"},
@@ -151,10 +152,10 @@ static const char *result_of(const struct pam_step *step, const struct play *pla
     for (size_t i = 0; i < ARRAY_SIZE(known); i++)
         if (pam_step_is(step, known[i][0]))
             return known[i][1];
-    for (size_t i = 0; play->scenario && i < ARRAY_SIZE(play->scenario->overrides); i++)
-        if (play->scenario->overrides[i].id == step->id)
-            return play->scenario->overrides[i].result;
-    return step->usual ?: usual_result(step, play);
+    for (size_t i = 0; simulation->scenario && i < ARRAY_SIZE(simulation->scenario->overrides); i++)
+        if (simulation->scenario->overrides[i].id == step->id)
+            return simulation->scenario->overrides[i].result;
+    return step->usual ?: usual_result(step, simulation);
 }
 
 static bool jumps_too_far(const struct pam_stack *stack, size_t index, int count)
@@ -164,10 +165,10 @@ static bool jumps_too_far(const struct pam_stack *stack, size_t index, int count
 
 /* Returns the index of the next step. */
 static size_t act(const struct pam_stack *stack, size_t index, const char *result,
-                  struct play *play)
+                  struct simulation *simulation)
 {
     const struct pam_step *step = &stack->steps.items[index];
-    struct impression *now = &play->now;
+    struct impression *now = &simulation->now;
     int action = pam_action_for(step, result);
 
     if (action == ACTION_OK || action == ACTION_DONE) {
@@ -175,7 +176,7 @@ static size_t act(const struct pam_stack *stack, size_t index, const char *resul
             now->status = result;
         now->approved = true;
     } else if (action == ACTION_RESET) {
-        *now = play->on_entry[step->depth];
+        *now = simulation->on_entry[step->depth];
     } else if (action < 0 || (action > 0 && jumps_too_far(stack, index, action))) {
         now->refused = true;
     }
@@ -193,38 +194,39 @@ static enum pam_verdict verdict_of(const struct impression *end)
     return text_equal(end->status, "success") ? PAM_ADMITS : PAM_REFUSES;
 }
 
-struct pam_outcome pam_play(const struct pam_stack *stack, const struct pam_case *user,
-                            const struct pam_scenario *scenario)
+struct pam_outcome pam_simulate(const struct pam_stack *stack, const struct pam_case *user,
+                                const struct pam_scenario *scenario)
 {
-    struct play play = {.user = user, .scenario = scenario};
+    struct simulation simulation = {.user = user, .scenario = scenario};
     const struct pam_step *ours = NULL, *bypass = NULL;
     struct pam_outcome outcome = {0};
 
     for (size_t i = 0, next; i < stack->steps.count; i = next) {
         const struct pam_step *step = &stack->steps.items[i];
-        const char *result = step->module ? result_of(step, &play) : NULL;
+        const char *result = step->module ? result_of(step, &simulation) : NULL;
         bool is_ours = pam_step_is(step, PAM_OURS);
 
         next = i + 1;
         if (!step->module)
-            play.on_entry[step->depth + 1] = play.now;
+            simulation.on_entry[step->depth + 1] = simulation.now;
         if (!result)
             continue;
-        if (is_ours && !play.now.refused)
+        if (is_ours && !simulation.now.refused)
             ours = step;
         outcome.ours_ran |= is_ours;
         outcome.ran[step->id] = step->id > 0 && !is_ours;
-        play.password_accepted |= (is_ours || pam_step_is(step, PAM_UNIX)) &&
-                                  text_equal(stack->type, "auth") && text_equal(result, "success");
+        simulation.password_accepted |= (is_ours || pam_step_is(step, PAM_UNIX)) &&
+                                        text_equal(stack->type, "auth") &&
+                                        text_equal(result, "success");
 
-        next = act(stack, i, result, &play);
-        if (!bypass && play.now.refused)
+        next = act(stack, i, result, &simulation);
+        if (!bypass && simulation.now.refused)
             bypass = step;
         for (size_t skipped = i + 1; !bypass && skipped < next; skipped++)
             if (pam_step_is(&stack->steps.items[skipped], PAM_OURS))
                 bypass = step;
     }
-    outcome.verdict = verdict_of(&play.now);
+    outcome.verdict = verdict_of(&simulation.now);
     outcome.decisive = ours ?: bypass;
     return outcome;
 }

@@ -1,4 +1,4 @@
-/* Plays a PAM stack through as libpam would, without loading a module. */
+/* Simulates what libpam would do with a PAM stack, without loading a module. */
 #pragma once
 
 #include "tools/doctor/pam/stack.h"
@@ -15,10 +15,11 @@ enum {
 
 /* What the modules that matter would return, spelled as in a control: "success", "auth_err". */
 struct pam_case {
-    const char *rbac; /* NULL plays the stack as if our steps did nothing */
+    const char *rbac; /* NULL simulates the stack as if our steps did nothing */
     const char *pam_unix;
     bool in_passwd;
-    const char *demand; /* from a step of ours with permission=, if that differs from `rbac` */
+    const char
+        *rbac_permission; /* from a step of ours with permission=, if that differs from `rbac` */
 };
 
 /* Other modules that return something else than usual. */
@@ -51,7 +52,7 @@ int pam_action_for(const struct pam_step *step, const char *result);
 /* The index after `count` more steps of this one's stack, in which a substack counts as one. */
 size_t pam_skip(const struct pam_stack *stack, size_t index, int count);
 
-/* Another source of users, such as pam_sss. It does not know ours. */
+/* Another provider of users, such as pam_sss. It does not know ours. */
 bool pam_is_provider(const struct pam_step *step);
 /* A module that may return anything for any user, such as pam_wheel or a second factor. */
 bool pam_is_condition(const struct pam_step *step);
@@ -63,5 +64,5 @@ void pam_scenarios_list(const struct pam_stack *stack, bool (*varied)(const stru
                         struct pam_scenarios *ret);
 
 /* `scenario` may be NULL. */
-struct pam_outcome pam_play(const struct pam_stack *stack, const struct pam_case *user,
-                            const struct pam_scenario *scenario);
+struct pam_outcome pam_simulate(const struct pam_stack *stack, const struct pam_case *user,
+                                const struct pam_scenario *scenario);

@@ -165,7 +165,7 @@ const struct pam_step *pam_stack_find(const struct pam_stack *stack, const char 
     return NULL;
 }
 
-const struct pam_step *pam_stack_find_demand(const struct pam_stack *stack)
+const struct pam_step *pam_stack_find_permission(const struct pam_stack *stack)
 {
     PAM_STEP_EACH (step, stack)
         if (pam_step_is(step, PAM_OURS) && pam_step_has_argument(step, "permission="))

@@ -48,7 +48,7 @@ void pam_stacks_free(struct pam_stacks *stacks);
 
 const struct pam_step *pam_stack_find(const struct pam_stack *stack, const char *module);
 /* The first of our steps that asks for a permission of its own, or NULL. */
-const struct pam_step *pam_stack_find_demand(const struct pam_stack *stack);
+const struct pam_step *pam_stack_find_permission(const struct pam_stack *stack);
 /* A word that ends in "=" stands for any value. */
 bool pam_step_has_argument(const struct pam_step *step, const char *word);
 

@@ -9,18 +9,18 @@
 /* NSS copies all of a group's members with each answer, and most users share a few large groups. */
 static const char *group_name(gid_t gid)
 {
-    static struct person_group known[REMEMBERED_GROUPS];
-    struct person_group *slot = &known[gid % REMEMBERED_GROUPS];
+    static struct unix_group known[REMEMBERED_GROUPS];
+    struct unix_group *slot = &known[gid % REMEMBERED_GROUPS];
 
     if (!slot->name || slot->gid != gid) {
         const struct group *group = getgrgid(gid);
         free(slot->name);
-        *slot = (struct person_group){group ? xstrdup(group->gr_name) : NULL, gid};
+        *slot = (struct unix_group){group ? xstrdup(group->gr_name) : NULL, gid};
     }
     return slot->name;
 }
 
-int person_find(const char *name, struct person *ret)
+int unix_user_find(const char *name, struct unix_user *ret)
 {
     const struct passwd *account = getpwnam(name);
     CLEANUP(freep) gid_t *gids = NULL;
@@ -39,15 +39,15 @@ int person_find(const char *name, struct person *ret)
     for (int i = 0; i < count; i++) {
         const char *group = group_name(gids[i]);
         if (group)
-            VECTOR_PUSH(&ret->groups, (struct person_group){xstrdup(group), gids[i]});
+            VECTOR_PUSH(&ret->groups, (struct unix_group){xstrdup(group), gids[i]});
     }
     return 0;
 }
 
-void person_free(struct person *person)
+void unix_user_free(struct unix_user *user)
 {
-    for (size_t i = 0; i < person->groups.count; i++)
-        free(person->groups.items[i].name);
-    free(person->groups.items);
-    free(person->name);
+    for (size_t i = 0; i < user->groups.count; i++)
+        free(user->groups.items[i].name);
+    free(user->groups.items);
+    free(user->name);
 }

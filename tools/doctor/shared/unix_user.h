@@ -5,17 +5,17 @@
 
 #include "common/memory.h"
 
-struct person_group {
+struct unix_group {
     char *name;
     gid_t gid;
 };
 
-struct person {
+struct unix_user {
     char *name;
     uid_t uid;
-    VECTOR(struct person_group) groups;
+    VECTOR(struct unix_group) groups;
 };
 
 /* -ESRCH if NSS does not know the name. */
-int person_find(const char *name, struct person *ret);
-void person_free(struct person *person);
+int unix_user_find(const char *name, struct unix_user *ret);
+void unix_user_free(struct unix_user *user);

@@ -67,14 +67,14 @@ struct survey {
 static int try_user(json_t *item, void *context, struct error *error)
 {
     struct survey *survey = context;
-    CLEANUP(person_free) struct person person = {0};
+    CLEANUP(unix_user_free) struct unix_user user = {0};
     struct obstacle found = {0};
     size_t i = 0;
 
     (void)error;
-    if (person_find(json_text(item, "subject") ?: "", &person) < 0)
+    if (unix_user_find(json_text(item, "subject") ?: "", &user) < 0)
         return 0; /* a service */
-    found.reach = sshd_reach(survey->config, &person, &found.line);
+    found.reach = sshd_reach(survey->config, &user, &found.line);
     if (found.reach == SSHD_EVERYWHERE)
         return 0;
     while (i < survey->obstacles.count && (survey->obstacles.items[i].line != found.line ||
@@ -82,7 +82,7 @@ static int try_user(json_t *item, void *context, struct error *error)
         i++;
     if (i == survey->obstacles.count)
         VECTOR_PUSH(&survey->obstacles, found);
-    name_list_add(&survey->obstacles.items[i].users, person.name);
+    name_list_add(&survey->obstacles.items[i].users, user.name);
     return 0;
 }
 

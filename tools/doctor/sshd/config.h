@@ -28,9 +28,9 @@ bool sshd_line_sets(const struct sshd_line *line, const char *keyword);
 bool sshd_line_says(const struct sshd_line *line, const char *word);
 /* The line that counts outside Match blocks, or NULL. */
 const struct sshd_line *sshd_global(const struct sshd_config *config, const char *keyword);
-/* The line that counts for a person who comes from no address that a Match block names. */
+/* The line that counts for a user who comes from no address that a Match block names. */
 const struct sshd_line *sshd_setting(const struct sshd_config *config, const char *keyword,
-                                     const struct person *person);
+                                     const struct unix_user *user);
 
 enum sshd_reach {
     SSHD_NOWHERE,
@@ -38,6 +38,6 @@ enum sshd_reach {
     SSHD_EVERYWHERE
 };
 
-/* From where AllowUsers and its kin let a person in. `ret_line` is one that stands in the way. */
-enum sshd_reach sshd_reach(const struct sshd_config *config, const struct person *person,
+/* From where AllowUsers and its kin let a user in. `ret_line` is one that stands in the way. */
+enum sshd_reach sshd_reach(const struct sshd_config *config, const struct unix_user *user,
                            const struct sshd_line **ret_line);

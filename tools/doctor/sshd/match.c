@@ -1,4 +1,4 @@
-/* Which of sshd's settings hold for a person, and whom AllowUsers and its kin let in. */
+/* Which of sshd's settings hold for a user, and whom AllowUsers and its kin let in. */
 #include <fnmatch.h>
 #include <sys/param.h>
 
@@ -9,7 +9,7 @@
 /* No address is known, so a login is taken to meet the address terms of at most one Match line. */
 struct login {
     const struct sshd_config *config;
-    const struct person *person;
+    const struct unix_user *user;
     const struct sshd_line *origin;
 };
 
@@ -19,20 +19,20 @@ static bool name_matches(const char *pattern, const char *name)
     return !strchr(pattern, '[') && fnmatch(pattern, name, FNM_NOESCAPE) == 0;
 }
 
-static bool person_matches(const char *pattern, const struct person *person, bool by_group)
+static bool user_matches(const char *pattern, const struct unix_user *user, bool by_group)
 {
-    for (size_t i = 0; by_group && i < person->groups.count; i++)
-        if (name_matches(pattern, person->groups.items[i].name))
+    for (size_t i = 0; by_group && i < user->groups.count; i++)
+        if (name_matches(pattern, user->groups.items[i].name))
             return true;
-    return !by_group && name_matches(pattern, person->name);
+    return !by_group && name_matches(pattern, user->name);
 }
 
-static bool list_matches(char *list, const struct person *person, bool by_group)
+static bool list_matches(char *list, const struct unix_user *user, bool by_group)
 {
     bool found = false;
 
     for (const char *pattern; (pattern = strsep(&list, ","));) {
-        if (!person_matches(pattern + (*pattern == '!'), person, by_group))
+        if (!user_matches(pattern + (*pattern == '!'), user, by_group))
             continue;
         if (*pattern == '!')
             return false;
@@ -61,7 +61,7 @@ static bool meets(const struct login *login, const struct sshd_line *match)
         char *list = cut_word(&rest);
 
         if (by_group || strcasecmp(term, "User") == 0) {
-            if (!list_matches(list, login->person, by_group))
+            if (!list_matches(list, login->user, by_group))
                 return false;
         } else if (!text_equal(list, "*") && !is_origin(login, match)) {
             return false;
@@ -82,15 +82,15 @@ static const struct sshd_line *matched_line(const struct login *login, const cha
 }
 
 const struct sshd_line *sshd_setting(const struct sshd_config *config, const char *keyword,
-                                     const struct person *person)
+                                     const struct unix_user *user)
 {
-    struct login login = {config, person, NULL};
+    struct login login = {config, user, NULL};
 
     return matched_line(&login, keyword) ?: sshd_global(config, keyword);
 }
 
-/* From where a line's patterns name the person: "ada@10.*" does so from somewhere. */
-static enum sshd_reach line_names(const struct sshd_line *line, const struct person *person,
+/* From where a line's patterns name the user: "ada@10.*" does so from somewhere. */
+static enum sshd_reach line_names(const struct sshd_line *line, const struct unix_user *user,
                                   bool by_group)
 {
     CLEANUP(freep) char *patterns = xstrdup(line->value);
@@ -101,7 +101,7 @@ static enum sshd_reach line_names(const struct sshd_line *line, const struct per
         char *host = by_group ? NULL : strrchr(pattern, '@');
         if (host)
             *host++ = '\0';
-        if (person_matches(pattern, person, by_group))
+        if (user_matches(pattern, user, by_group))
             reach = MAX(reach, !host || text_equal(host, "*") ? SSHD_EVERYWHERE : SSHD_SOMEWHERE);
     }
     return reach;
@@ -131,7 +131,7 @@ static enum sshd_reach list_admits(const struct login *login, const struct acces
         if (!sshd_line_sets(line, list->keyword) ||
             (line->match ? !meets(login, line->match) : in_match))
             continue;
-        enum sshd_reach here = line_names(line, login->person, list->by_group);
+        enum sshd_reach here = line_names(line, login->user, list->by_group);
         if (!*ret_line || here > named)
             *ret_line = line;
         named = MAX(named, here);
@@ -155,10 +155,10 @@ static enum sshd_reach lists_admit(const struct login *login, const struct sshd_
     return reach;
 }
 
-enum sshd_reach sshd_reach(const struct sshd_config *config, const struct person *person,
+enum sshd_reach sshd_reach(const struct sshd_config *config, const struct unix_user *user,
                            const struct sshd_line **ret_line)
 {
-    struct login login = {config, person, NULL};
+    struct login login = {config, user, NULL};
     enum sshd_reach usual = lists_admit(&login, ret_line);
 
     for (size_t i = 0; i < config->lines.count && usual != SSHD_SOMEWHERE; i++) {

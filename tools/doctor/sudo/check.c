@@ -12,13 +12,13 @@
 
 #define SUDOERS_OF_RS "/etc/sudoers-rs"
 
-static bool demands_permission(const struct sudoers_default *rule)
+static bool requires_permission(const struct sudoers_default *rule)
 {
     CLEANUP(pam_stack_free) struct pam_stack stack = {0};
 
     return (text_equal(rule->option, "pam_service") ||
             text_equal(rule->option, "pam_login_service")) &&
-           pam_stack_read(rule->value, "account", &stack) == 0 && pam_stack_find_demand(&stack);
+           pam_stack_read(rule->value, "account", &stack) == 0 && pam_stack_find_permission(&stack);
 }
 
 static bool is_sudo_rs(const char *program)
@@ -58,7 +58,7 @@ static void examine_sudo_rs(struct examination *exam, const char *program)
     sudoers_read(access(SUDOERS_OF_RS, F_OK) == 0 ? SUDOERS_OF_RS : SUDOERS, &sudoers);
     for (size_t i = 0; i < sudoers.defaults.count; i++) {
         const struct sudoers_default *rule = &sudoers.defaults.items[i];
-        if (same_line(reported, rule) || !demands_permission(rule))
+        if (same_line(reported, rule) || !requires_permission(rule))
             continue;
 
         CLEANUP(freep) char *file = shell_word(rule->file);
@@ -74,17 +74,17 @@ static void examine_sudo_rs(struct examination *exam, const char *program)
     }
 }
 
-/* The rule that gives this person the option that `rule` sets. */
+/* The rule that gives this user the option that `rule` sets. */
 static const struct sudoers_default *winner(const struct sudoers *sudoers,
                                             const struct sudoers_default *rule,
-                                            const struct person *person)
+                                            const struct unix_user *user)
 {
     const struct sudoers_default *last = NULL;
 
     for (size_t i = 0; i < sudoers->defaults.count; i++) {
         const struct sudoers_default *other = &sudoers->defaults.items[i];
 
-        if (text_equal(other->option, rule->option) && sudoers_list_holds(&other->users, person) &&
+        if (text_equal(other->option, rule->option) && sudoers_list_holds(&other->users, user) &&
             (!last || other->for_commands >= last->for_commands))
             last = other;
     }
@@ -101,11 +101,11 @@ static void list_affected(const struct sudoers *sudoers, const struct sudoers_de
         json_array_append_new(names, json_string_escaped(account->pw_name));
     endpwent();
     for (size_t i = 0; i < json_array_size(names); i++) {
-        CLEANUP(person_free) struct person person = {0};
+        CLEANUP(unix_user_free) struct unix_user user = {0};
 
-        if (person_find(json_string_value(json_array_get(names, i)), &person) == 0 &&
-            sudoers_list_holds(&rule->users, &person) && winner(sudoers, rule, &person) == later)
-            name_list_add(ret, person.name);
+        if (unix_user_find(json_string_value(json_array_get(names, i)), &user) == 0 &&
+            sudoers_list_holds(&rule->users, &user) && winner(sudoers, rule, &user) == later)
+            name_list_add(ret, user.name);
     }
 }
 
@@ -148,7 +148,7 @@ static void examine_rules(struct examination *exam, const struct sudoers *sudoer
                         "!pam_acct_mgmt (%s:%u) makes sudo skip the account check, so it serves "
                         "users whom the policy denies",
                         rules[i].file, rules[i].line);
-        if (same_line(reported, &rules[i]) || !demands_permission(&rules[i]))
+        if (same_line(reported, &rules[i]) || !requires_permission(&rules[i]))
             continue;
         for (size_t j = 0; j < sudoers->defaults.count; j++)
             if (overrides(&rules[j], &rules[i]) &&

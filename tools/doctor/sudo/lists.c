@@ -11,18 +11,18 @@ static bool names(const char *member, const char *name, int64_t id)
     return strcasecmp(member, name) == 0;
 }
 
-static bool member_is(const char *member, const struct person *person)
+static bool member_is(const char *member, const struct unix_user *user)
 {
-    for (size_t i = 0; *member == '%' && i < person->groups.count; i++)
-        if (names(member + 1, person->groups.items[i].name, person->groups.items[i].gid))
+    for (size_t i = 0; *member == '%' && i < user->groups.count; i++)
+        if (names(member + 1, user->groups.items[i].name, user->groups.items[i].gid))
             return true;
-    return text_equal(member, "ALL") || names(member, person->name, person->uid);
+    return text_equal(member, "ALL") || names(member, user->name, user->uid);
 }
 
-bool sudoers_list_holds(const struct sudoers_list *list, const struct person *person)
+bool sudoers_list_holds(const struct sudoers_list *list, const struct unix_user *user)
 {
     for (size_t i = list->members.count; i-- > 0;)
-        if (member_is(list->members.items[i].name, person))
+        if (member_is(list->members.items[i].name, user))
             return !list->members.items[i].negated;
     return false;
 }

@@ -40,6 +40,6 @@ struct sudoers {
 int sudoers_read(const char *path, struct sudoers *ret);
 void sudoers_free(struct sudoers *sudoers);
 
-bool sudoers_list_holds(const struct sudoers_list *list, const struct person *person);
+bool sudoers_list_holds(const struct sudoers_list *list, const struct unix_user *user);
 /* Whether somebody could be on both lists, given the right groups. */
 bool sudoers_lists_may_overlap(const struct sudoers_list *one, const struct sudoers_list *other);
