@@ -73,6 +73,7 @@ librbacctl_a_SOURCES = \
 	tools/doctor/sudo/lists.c \
 	tools/doctor/sudo/sudoers.c tools/doctor/sudo/sudoers.h \
 	tools/host/local_account.c tools/host/local_account.h \
+	tools/host/local_files.c tools/host/local_files.h \
 	tools/host/logind.c tools/host/logind.h \
 	tools/import/csv.c \
 	tools/import/csv_reader.c tools/import/csv_reader.h \

@@ -103,16 +103,6 @@ static int fetch_profile(json_t **ret, struct error *error)
     return r;
 }
 
-int identity_user_name(char **ret, struct error *error)
-{
-    json_auto_t *me = NULL;
-
-    int r = fetch_profile(&me, error);
-    if (r == 0)
-        *ret = xstrdup(user_name_in(me));
-    return r;
-}
-
 static int ask_into(json_t *body, const char *field, const char *question, struct error *error)
 {
     CLEANUP(free_secretp) char *answer = NULL;

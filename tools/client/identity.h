@@ -10,8 +10,6 @@
 const char *token_in_environment(void);
 /* Sends a request under that token. If the token is refused, the message says what to do. */
 int identity_send(const struct api_request *request, json_t **ret, struct error *error);
-/* The name of the user that the daemon takes us for. */
-int identity_user_name(char **ret, struct error *error);
 
 /*
  * POST /v1/auth/login with `fields` (user, audience, ...). Asks on the terminal for the password if

@@ -10,7 +10,7 @@
 
 /* Publishing or fetching a million users takes a while. */
 #define PATIENCE_SECONDS 900
-#define MOST_NAMES_SHOWN 20
+#define NAMES_SHOWN 20
 
 static int post(const char *path, const json_t *body, json_t **ret, struct error *error)
 {
@@ -20,23 +20,13 @@ static int post(const char *path, const json_t *body, json_t **ret, struct error
     return api_send(&request, ret, error);
 }
 
-static void print_names(const char *label, const json_t *names)
-{
-    CLEANUP(buffer_free) struct buffer list = {0};
-
-    if (json_array_size(names) == 0)
-        return;
-    format_some(names, MOST_NAMES_SHOWN, &list);
-    print_line("%s: %s", label, list.data);
-}
-
 static void print_withheld(const json_t *host)
 {
     CLEANUP(freep)
     char *label = xasprintf("Withheld on %s, where a local account has the name or ID",
                             json_text(host, "name"));
 
-    print_names(label, json_object_get(host, "withheld"));
+    print_names(label, json_object_get(host, "withheld"), NAMES_SHOWN);
 }
 
 static int run_create(const struct invocation *invocation, struct error *error)
@@ -145,7 +135,7 @@ static void print_own_status(const json_t *fleet)
                    (long long)json_number(fleet, "revision"), (long long)json_number(fleet, "age"));
     if (json_flag(fleet, "stale"))
         print_line("That is past max_stale, so the fleet's users are refused here.");
-    print_names("Disabled on this host only", json_object_get(fleet, "stopped"));
+    print_names("Disabled on this host only", json_object_get(fleet, "stopped"), NAMES_SHOWN);
     print_troubles(fleet);
 }
 

@@ -1,5 +1,4 @@
 /* Bringing accounts over from files, all or nothing. */
-#include <sys/stat.h>
 
 #include "common/text.h"
 #include "tools/base/options.h"
@@ -40,7 +39,7 @@ static struct import import_start(const struct invocation *invocation)
     import.plan.allowed = json_object_get(invocation->options, "allow-local");
     import.plan.drop_unsupported = json_flag(invocation->options, "drop-unsupported-hashes");
     plan_start(&import.plan);
-    plan_load_local_users(&import.plan, "/etc/passwd");
+    plan_load_local_users(&import.plan);
     return import;
 }
 
@@ -165,15 +164,6 @@ static int send_plan(const struct import *import, const char *default_role, json
     return r < 0 ? locate_fault(plan, r, error) : 0;
 }
 
-static void print_names(const char *heading, const json_t *names)
-{
-    CLEANUP(buffer_free) struct buffer text = {0};
-
-    format_some(names, NAMES_SHOWN, &text);
-    if (text.size > 0)
-        print_line("%s: %s", heading, text.data);
-}
-
 /* The users that were added without a password. */
 static json_t *passwordless(const struct plan *plan, const json_t *existing)
 {
@@ -226,12 +216,12 @@ static void report(const struct plan *plan, json_t *outcome)
     if (json_object_get(outcome, "details") && !global_options.json) {
         print_details(json_object_get(outcome, "details"));
     } else {
-        print_names("Users", json_object_get(outcome, "users"));
-        print_names("Groups", json_object_get(outcome, "groups"));
+        print_names("Users", json_object_get(outcome, "users"), NAMES_SHOWN);
+        print_names("Groups", json_object_get(outcome, "groups"), NAMES_SHOWN);
     }
-    print_names("Already there, and left as they are", existing);
+    print_names("Already there, and left as they are", existing, NAMES_SHOWN);
     print_names("Without a password (see 'rbacctl user passwd')",
-                json_object_get(outcome, "without_password"));
+                json_object_get(outcome, "without_password"), NAMES_SHOWN);
     if (plan->system_accounts > 0)
         print_line("Skipped %zu system account%s.", plan->system_accounts,
                    plural((int64_t)plan->system_accounts));
@@ -281,10 +271,7 @@ static int require_root(struct error *error)
 
 static bool is_same_file(const char *path, const char *other)
 {
-    struct stat a, b;
-
-    return path && !text_equal(path, "-") && stat(path, &a) == 0 && stat(other, &b) == 0 &&
-           a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+    return path && !text_equal(path, "-") && same_file(path, other);
 }
 
 static int run_passwd(const struct invocation *invocation, struct error *error)

@@ -83,19 +83,11 @@ static void print_change(const json_t *change)
     print_line("%c %s%s%s", added ? '+' : '-', record, fields.size > 0 ? "  " : "", fields.data);
 }
 
-static void print_names(const char *heading, const json_t *names, bool all)
-{
-    CLEANUP(buffer_free) struct buffer text = {0};
-
-    format_some(names, all ? SIZE_MAX : NAMES_SHOWN, &text);
-    if (text.size > 0)
-        print_line("%s: %s", heading, text.data);
-}
-
 static void print_outcome(const json_t *outcome, bool dry_run)
 {
     const json_t *changes = json_object_get(outcome, "changes");
     size_t changed = (size_t)json_number(outcome, "changed"), shown = json_array_size(changes);
+    size_t names_shown = dry_run ? SIZE_MAX : NAMES_SHOWN;
 
     if (changed == 0) {
         print_line("No changes: the store already matches the file.");
@@ -107,8 +99,8 @@ static void print_outcome(const json_t *outcome, bool dry_run)
         print_change(json_array_get(changes, i));
     if (shown < changed)
         print_line("... and %zu more", changed - shown);
-    print_names("Gains the right to log in", json_object_get(outcome, "gains_login"), dry_run);
-    print_names("Loses the right to log in", json_object_get(outcome, "loses_login"), dry_run);
+    print_names("Gains the right to log in", json_object_get(outcome, "gains_login"), names_shown);
+    print_names("Loses the right to log in", json_object_get(outcome, "loses_login"), names_shown);
     print_line(dry_run ? "%zu change%s to make; nothing was changed yet." : "Applied %zu change%s.",
                changed, plural((int64_t)changed));
 }

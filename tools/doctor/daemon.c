@@ -1,5 +1,4 @@
 /* The settings file, and whether the daemon answers on both sockets. */
-#include <sys/stat.h>
 
 #include "common/settings/daemon.h"
 #include "common/settings/settings.h"
@@ -7,17 +6,10 @@
 #include "tools/base/options.h"
 #include "tools/client/api.h"
 #include "tools/doctor/shared/checks.h"
+#include "tools/input/input.h"
+#include "tools/output/output.h"
 
 #define STATUS_TIMEOUT 5
-#define RESTART "systemctl restart rbac-authd"
-
-static bool same_file(const char *one, const char *other)
-{
-    struct stat first, second;
-
-    return stat(one, &first) == 0 && stat(other, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
-}
 
 void examine_settings(struct examination *exam)
 {
@@ -30,7 +22,7 @@ void examine_settings(struct examination *exam)
         return;
     }
     if (r < 0) {
-        found_error(exam, "correct that, then: " RESTART, "the daemon would not start: %s",
+        found_error(exam, "correct that, then: " RESTART_DAEMON, "the daemon would not start: %s",
                     error.message);
         return;
     }
@@ -62,8 +54,8 @@ static void examine_status(struct examination *exam, const json_t *status)
     json_int_t users = json_number(json_object_get(status, "counts"), "users");
 
     if (!text_equal(version, PACKAGE_VERSION))
-        found_warning(exam, RESTART, "the daemon is version %s, but rbacctl is " PACKAGE_VERSION,
-                      version);
+        found_warning(exam, RESTART_DAEMON,
+                      "the daemon is version %s, but rbacctl is " PACKAGE_VERSION, version);
     if (users == 0 && !json_flag(status, "initialized"))
         found_warning(exam, "rbacctl init --admin NAME", "there is no user yet");
     for (size_t i = 0; i < json_array_size(warnings); i++)
@@ -71,7 +63,7 @@ static void examine_status(struct examination *exam, const json_t *status)
                       json_string_value(json_array_get(warnings, i)) ?: "");
     if (!has_findings(exam))
         found_ok(exam, "rbac-authd %s answers, and holds %lld user%s", version, users,
-                 users == 1 ? "" : "s");
+                 plural(users));
 }
 
 void examine_daemon(struct examination *exam)
@@ -83,7 +75,7 @@ void examine_daemon(struct examination *exam)
 
     int r = api_send(&request, &exam->status, &error);
     if (r < 0) {
-        found_error(exam, RESTART " || journalctl -u rbac-authd",
+        found_error(exam, RESTART_DAEMON " || journalctl -u rbac-authd",
                     "the daemon %s at %s/api.sock, so its users cannot log in",
                     r == -ECONNREFUSED ? "cannot be reached" : "does not answer",
                     global_options.run_dir);

@@ -40,7 +40,7 @@ void examine_directory(struct examination *exam)
     if (!json_object_get(exam->status, "ldap") && !json_object_get(exam->status, "oidc"))
         return;
     if (api_send(&request, &reply, &error) < 0) {
-        found_warning(exam, "sudo rbacctl doctor", "cannot test the connection: %s", error.message);
+        found_warning(exam, AS_ROOT, "cannot test the connection: %s", error.message);
         return;
     }
 

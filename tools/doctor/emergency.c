@@ -1,6 +1,5 @@
 /* Whether anybody can log in and become root while the daemon is down. */
 #include <fnmatch.h>
-#include <pwd.h>
 #include <shadow.h>
 #include <sys/stat.h>
 #include <time.h>
@@ -14,6 +13,7 @@
 #include "tools/doctor/shared/program.h"
 #include "tools/doctor/sshd/config.h"
 #include "tools/host/local_account.h"
+#include "tools/host/local_files.h"
 
 #define SHORTEST_HASH 13
 #define SECONDS_A_DAY 86400
@@ -194,29 +194,29 @@ static bool can_become_root(const struct passwd *entry, FILE *shadow,
 }
 
 /* An imported user is still in /etc/passwd, but only the daemon lets them in. */
-static char *find_account(FILE *passwd, FILE *shadow, const struct nss_map *ours)
+static char *find_account(const struct local_files *files, FILE *shadow, const struct nss_map *ours)
 {
     CLEANUP(sshd_config_free) struct sshd_config sshd = {0};
-    struct passwd storage, *entry;
     struct nss_entry imported;
     json_auto_t *closed = local_users_taken_over(daemon_settings.state_dir);
-    char strings[16384];
 
     sshd_config_read(&sshd);
-    while (fgetpwent_r(passwd, &storage, strings, sizeof(strings), &entry) == 0)
+    for (size_t i = 0; i < files->users.count; i++) {
+        const struct passwd *entry = &files->users.items[i];
         if ((!ours || nss_map_find_name(ours, NSS_USER, entry->pw_name, &imported) < 0) &&
             !json_object_get(closed, entry->pw_name) && can_become_root(entry, shadow, &sshd))
             return xstrdup(entry->pw_name);
+    }
     return NULL;
 }
 
 void examine_emergency(struct examination *exam)
 {
-    CLEANUP(fclosep) FILE *passwd = fopen("/etc/passwd", "re");
+    CLEANUP(local_files_free) struct local_files files = local_files_read();
     CLEANUP(fclosep) FILE *shadow = geteuid() == 0 ? fopen(SHADOW, "re") : NULL;
     struct nss_map map;
 
-    if (!passwd || !shadow) {
+    if (files.users.count == 0 || !shadow) {
         found_warning(
             exam, geteuid() == 0 ? "pwck" : AS_ROOT,
             "could not tell whether a local emergency account exists: cannot read " SHADOW);
@@ -224,7 +224,7 @@ void examine_emergency(struct examination *exam)
     }
 
     bool has_map = nss_map_open(&map, daemon_settings.state_dir) == 0;
-    CLEANUP(freep) char *name = find_account(passwd, shadow, has_map ? &map : NULL);
+    CLEANUP(freep) char *name = find_account(&files, shadow, has_map ? &map : NULL);
     if (has_map)
         nss_map_close(&map);
     if (name)

@@ -65,7 +65,7 @@ void examine_fleet(struct examination *exam)
         return;
     }
     if (api_send(&request, &fleet, &error) < 0)
-        found_warning(exam, "sudo rbacctl doctor", "cannot look at the fleet: %s", error.message);
+        found_warning(exam, AS_ROOT, "cannot look at the fleet: %s", error.message);
     else
         examine_own_status(exam, fleet);
 }

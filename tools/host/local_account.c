@@ -1,13 +1,12 @@
 #include "tools/host/local_account.h"
 
 #include <fcntl.h>
-#include <grp.h>
-#include <pwd.h>
 
 #include "common/file.h"
 #include "common/text.h"
 #include "lib/takeovers.h"
 #include "tools/base/options.h"
+#include "tools/host/local_files.h"
 #include "tools/output/output.h"
 
 struct matching {
@@ -22,12 +21,14 @@ struct release {
 
 json_t *local_users(void)
 {
-    CLEANUP(fclosep) FILE *file = fopen("/etc/passwd", "re");
+    CLEANUP(local_files_free) struct local_files files = local_files_read();
     json_t *users = json_object();
 
-    for (const struct passwd *entry; file && (entry = fgetpwent(file));)
+    for (size_t i = 0; i < files.users.count; i++) {
+        const struct passwd *entry = &files.users.items[i];
         if (!json_object_get(users, entry->pw_name))
             json_object_set_new(users, entry->pw_name, json_integer(entry->pw_uid));
+    }
     return users;
 }
 
@@ -52,13 +53,15 @@ json_t *local_users_taken_over(const char *state_dir)
 
 static json_t *groups_listing(const char *name)
 {
-    CLEANUP(fclosep) FILE *file = fopen("/etc/group", "re");
+    CLEANUP(local_files_free) struct local_files files = local_files_read();
     json_t *groups = json_array();
 
-    for (const struct group *entry; file && (entry = fgetgrent(file));)
+    for (size_t i = 0; i < files.groups.count; i++) {
+        const struct group *entry = &files.groups.items[i];
         for (char **member = entry->gr_mem; *member; member++)
             if (text_equal(*member, name))
                 json_array_append_new(groups, json_string(entry->gr_name));
+    }
     return groups;
 }
 

@@ -3,24 +3,21 @@
  * uid; the daemon refuses all others. Where only the name or only the uid agrees, it is probably
  * somebody else.
  */
-#include <pwd.h>
-#include <stdio.h>
 
 #include "common/text.h"
+#include "tools/host/local_files.h"
 #include "tools/import/plan.h"
 
-void plan_load_local_users(struct plan *plan, const char *path)
+void plan_load_local_users(struct plan *plan)
 {
-    FILE *file = fopen(path, "re");
+    CLEANUP(local_files_free) struct local_files files = local_files_read();
 
-    if (!file)
-        return;
-    for (const struct passwd *entry; (entry = fgetpwent(file));) {
+    for (size_t i = 0; i < files.users.count; i++) {
+        const struct passwd *entry = &files.users.items[i];
         CLEANUP(freep) char *uid = xasprintf("%u", entry->pw_uid);
         json_object_set_new(plan->local_uids, entry->pw_name, json_integer(entry->pw_uid));
         json_set_text(plan->local_names, uid, entry->pw_name);
     }
-    fclose(file);
 }
 
 void plan_check_local_users(struct plan *plan, const json_t *user, size_t line)

@@ -52,8 +52,8 @@ void plan_take_hash(struct plan *plan, json_t *user, const char *hash, const cha
 void plan_add_user(struct plan *plan, json_t *user, size_t line);
 void planned_append(struct planned *list, const json_t *item, size_t line);
 
-/* With these loaded from a passwd file, plan_add_user() fills `clashes`. */
-void plan_load_local_users(struct plan *plan, const char *path);
+/* With these loaded from /etc/passwd, plan_add_user() fills `clashes`. */
+void plan_load_local_users(struct plan *plan);
 void plan_check_local_users(struct plan *plan, const json_t *user, size_t line);
 
 void read_passwd(struct plan *plan, struct import_file passwd, struct import_file shadow,

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <iconv.h>
+#include <sys/stat.h>
 
 #include "common/file.h"
 #include "common/text.h"
@@ -19,7 +20,7 @@ int input_open(const char *path, struct error *error)
     return fd >= 0 ? fd : error_set(error, -EINVAL, "cannot read %s: %m", input_name(path));
 }
 
-int input_read(const char *path, struct buffer *ret, struct error *error)
+static int input_read(const char *path, struct buffer *ret, struct error *error)
 {
     CLEANUP(closep) int fd = input_open(path, error);
     if (fd < 0)
@@ -88,6 +89,14 @@ int input_fault(const char *path, size_t line, int code, struct error *error)
         error_prefix(error, "line %zu: ", line);
     error_prefix(error, "%s: ", input_name(path));
     return code;
+}
+
+bool same_file(const char *one, const char *other)
+{
+    struct stat first, second;
+
+    return stat(one, &first) == 0 && stat(other, &second) == 0 && first.st_dev == second.st_dev &&
+           first.st_ino == second.st_ino;
 }
 
 static size_t blank_size(const char *text)

@@ -130,6 +130,15 @@ void format_some(const json_t *list, size_t limit, struct buffer *ret)
         buffer_printf(ret, " and %zu more", count - limit);
 }
 
+void print_names(const char *heading, const json_t *names, size_t limit)
+{
+    CLEANUP(buffer_free) struct buffer text = {0};
+
+    format_some(names, limit, &text);
+    if (text.size > 0)
+        print_line("%s: %s", heading, text.data);
+}
+
 /* "full_name" becomes "Full name:", and "ssh_keys" "SSH keys:". */
 static char *label_of(const char *name)
 {

@@ -18,6 +18,8 @@ void print_json_line(const json_t *value);
 void print_json_item(const json_t *value, bool first);
 /* The end of a write: `result` with --json, or else the sentence, marked if this is a dry run. */
 void print_result(const json_t *result, const char *format, ...) PRINTF_LIKE(2, 3);
+/* "HEADING: a, b" as format_some() cuts it, or nothing for an empty list. */
+void print_names(const char *heading, const json_t *names, size_t limit);
 /* One record: as JSON with --json, or else a "Name: value" line for each member. */
 void print_record(const json_t *record);
 

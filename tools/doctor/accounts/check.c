@@ -2,15 +2,13 @@
  * Names and IDs that both the local files and nss.map hold. The daemon refuses to make such a
  * clash, but useradd with a chosen ID, an editor or a restored backup can.
  */
-#include <grp.h>
-#include <pwd.h>
 
-#include "common/file.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
 #include "lib/nss_map.h"
 #include "tools/doctor/accounts/stored.h"
 #include "tools/doctor/shared/checks.h"
+#include "tools/host/local_files.h"
 
 #define FIRST_LOCAL_ID 1000
 #define MAX_NAMED 10
@@ -32,6 +30,7 @@ static const struct database groups = {
 struct comparison {
     struct examination *exam;
     struct nss_map map;
+    struct local_files local;
     uint32_t last_offered_id;
 };
 
@@ -79,15 +78,14 @@ static void add_alternative(struct buffer *pattern, const char *name)
 
 static void compare_users(struct comparison *comparison)
 {
-    CLEANUP(fclosep) FILE *file = fopen(users.file, "re");
     CLEANUP(buffer_free) struct buffer names = {0};
     size_t imported = 0;
 
-    for (const struct passwd *local; file && (local = fgetpwent(file));) {
-        CLEANUP(freep) char *name = xstrdup(local->pw_name);
+    for (size_t i = 0; i < comparison->local.users.count; i++) {
+        const struct passwd *local = &comparison->local.users.items[i];
 
-        if (compare(comparison, &users, name, local->pw_uid) && imported++ < MAX_NAMED)
-            add_alternative(&names, name);
+        if (compare(comparison, &users, local->pw_name, local->pw_uid) && imported++ < MAX_NAMED)
+            add_alternative(&names, local->pw_name);
     }
     if (imported == 0)
         return;
@@ -103,22 +101,21 @@ static void compare_users(struct comparison *comparison)
 
 static void compare_groups(struct comparison *comparison)
 {
-    CLEANUP(fclosep) FILE *file = fopen(groups.file, "re");
+    for (size_t i = 0; i < comparison->local.groups.count; i++) {
+        const struct group *local = &comparison->local.groups.items[i];
 
-    for (const struct group *local; file && (local = fgetgrent(file));) {
-        CLEANUP(freep) char *name = xstrdup(local->gr_name);
-
-        compare(comparison, &groups, name, local->gr_gid);
+        compare(comparison, &groups, local->gr_name, local->gr_gid);
     }
 }
 
 /* `user delete` cannot edit /etc/group, and useradd would hand the line to a namesake. */
 static void find_leftover_members(struct comparison *comparison)
 {
-    CLEANUP(fclosep) FILE *file = fopen(groups.file, "re");
     struct nss_entry ours;
 
-    for (const struct group *local; file && (local = fgetgrent(file));)
+    for (size_t i = 0; i < comparison->local.groups.count; i++) {
+        const struct group *local = &comparison->local.groups.items[i];
+
         for (char **member = local->gr_mem; *member; member++) {
             if (nss_map_find_name(&comparison->map, NSS_USER, *member, &ours) == 0 ||
                 getpwnam(*member))
@@ -131,6 +128,7 @@ static void find_leftover_members(struct comparison *comparison)
                           "name would inherit it",
                           *member, local->gr_name);
         }
+    }
 }
 
 void examine_accounts(struct examination *exam)
@@ -140,16 +138,18 @@ void examine_accounts(struct examination *exam)
     int r = nss_map_open(&comparison.map, daemon_settings.state_dir);
     if (r == 0) {
         r = nss_map_check_tables(&comparison.map);
+        comparison.local = local_files_read();
         compare_users(&comparison);
         compare_groups(&comparison);
         if (r == 0) {
             find_leftover_members(&comparison);
             examine_home_folders(exam, &comparison.map);
         }
+        local_files_free(&comparison.local);
         nss_map_close(&comparison.map);
     }
     if (r < 0)
-        found_error(exam, "systemctl restart rbac-authd",
+        found_error(exam, RESTART_DAEMON,
                     "%s/" NSS_MAP_NAME " cannot be read, so names do not resolve: %s",
                     daemon_settings.state_dir, r == -EBADMSG ? "it is damaged" : strerror(-r));
     if (exam->status)

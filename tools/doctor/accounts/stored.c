@@ -109,11 +109,10 @@ void examine_stored_accounts(struct examination *exam)
     if (r >= 0)
         report_faults(exam, reply);
     else if (r == -ENOENT)
-        found_warning(exam, "systemctl restart rbac-authd",
+        found_warning(exam, RESTART_DAEMON,
                       "the running daemon is too old to examine the stored accounts");
     else if (r != -EACCES && r != -ENOKEY)
-        found_warning(exam, "sudo rbacctl doctor", "cannot examine the stored accounts: %s",
-                      error.message);
+        found_warning(exam, AS_ROOT, "cannot examine the stored accounts: %s", error.message);
     else if (!has_findings(exam))
         found_ok(exam, "no name or ID clashes with /etc/passwd or /etc/group; only root and admins "
                        "are shown faults in the stored accounts");

@@ -2,7 +2,6 @@
 
 #include <fnmatch.h>
 
-#define DUE "new_authtok_reqd"
 #define REFUSES_LOCALS "refuses root and local users"
 #define REFUSES_OURS "refuses pam-rbac's users"
 #define SHADOW_DECIDES "lets /etc/shadow decide for imported users"

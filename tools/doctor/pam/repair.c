@@ -10,7 +10,6 @@
 #include "tools/doctor/pam/faults.h"
 #include "tools/doctor/shared/config_lines.h"
 
-#define DUE "new_authtok_reqd"
 #define OTHERS_PASS "user_unknown=ignore ignore=ignore"
 #define GATE "success=ok " DUE "=ok " OTHERS_PASS " default=bad"
 #define VETO "success=ignore " DUE "=ignore " OTHERS_PASS " default=bad"

@@ -4,7 +4,6 @@
 #include <limits.h>
 
 #define MANY_SCENARIOS 500
-#define DUE "new_authtok_reqd"
 
 static const char *spell_out(const char *control)
 {

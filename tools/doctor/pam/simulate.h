@@ -3,6 +3,9 @@
 
 #include "tools/doctor/pam/stack.h"
 
+/* The result which says that a password change is due. */
+#define DUE "new_authtok_reqd"
+
 /* A positive action is the number of steps to jump over. */
 enum {
     ACTION_IGNORE = 0,
@@ -18,8 +21,8 @@ struct pam_case {
     const char *rbac; /* NULL simulates the stack as if our steps did nothing */
     const char *pam_unix;
     bool in_passwd;
-    const char
-        *rbac_permission; /* from a step of ours with permission=, if that differs from `rbac` */
+    /* From a step of ours with permission=, if that differs from `rbac`. */
+    const char *rbac_permission;
 };
 
 /* Other modules that return something else than usual. */

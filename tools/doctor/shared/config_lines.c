@@ -4,7 +4,6 @@
 #include "common/text.h"
 
 #define LARGEST_FILE (16 << 20)
-#define BLANKS " \t\r"
 
 int config_lines_open(struct config_lines *lines, const char *path)
 {

@@ -5,6 +5,8 @@
 
 #include "common/memory.h"
 
+#define BLANKS " \t\r"
+
 struct config_lines {
     struct buffer text;
     char *next;

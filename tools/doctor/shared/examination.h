@@ -5,6 +5,7 @@
 #include "common/memory.h"
 
 #define AS_ROOT "sudo rbacctl doctor"
+#define RESTART_DAEMON "systemctl restart rbac-authd"
 
 struct examination {
     json_t *findings; /* of {check, level, message, fix?} */

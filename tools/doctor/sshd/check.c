@@ -5,6 +5,7 @@
 #include "tools/client/api.h"
 #include "tools/doctor/shared/checks.h"
 #include "tools/doctor/sshd/config.h"
+#include "tools/output/output.h"
 
 #define APPLY " && sshd -t && systemctl reload ssh"
 #define COPY_EXAMPLE "cp " RBAC_EXAMPLES_DIR "/50-rbac.conf " SSH_FOLDER "/sshd_config.d/" APPLY
@@ -99,7 +100,7 @@ static void report_obstacle(struct examination *exam, const struct obstacle *obs
     found_warning(
         exam, fix, "%s (%s:%u) shuts out%s %zu user%s whom the policy allows: %s", line->keyword,
         line->file, line->number, obstacle->reach == SSHD_SOMEWHERE ? ", from some addresses," : "",
-        obstacle->users.count, obstacle->users.count == 1 ? "" : "s", obstacle->users.text.data);
+        obstacle->users.count, plural((int64_t)obstacle->users.count), obstacle->users.text.data);
 }
 
 static const struct sshd_line *first_access_list(const struct sshd_config *config)

@@ -10,7 +10,6 @@
 #include "tools/doctor/shared/config_lines.h"
 
 #define MAX_INCLUDES 128
-#define BLANKS " \t\r"
 
 /* The next word, up to a blank or one of `ends`, without its quotes and backslashes. */
 static char *take_word(const char **rest, const char *ends)
