@@ -86,6 +86,21 @@ def test_an_error_names_the_cause_on_stderr(shared, line, status, message):
     assert "hunter2" not in result.stderr
 
 
+def test_cascade_is_advised_only_where_it_helps(daemon):
+    daemon.ctl("role", "add", "reader")
+    daemon.ctl("route", "add", "/wiki", "--method", "GET", "--role", "reader")
+    daemon.ctl("role", "delete", "reader", "--cascade", status=3)
+    refusal = daemon.ctl("role", "delete", "reader", status=3).stderr
+    assert "in use by" in refusal and "--cascade" not in refusal
+
+
+def test_the_throttle_s_wait_is_named_once(daemon):
+    daemon.add_user("alice")
+    guesses = (daemon.ctl("login", "alice", "--password-stdin", input="wrong\n", status=1).stderr
+               for _ in range(30))
+    assert next(refusal for refusal in guesses if "too many" in refusal).count("try again") == 1
+
+
 def test_a_missing_or_frozen_daemon_is_status_4(empty_daemon):
     assert "rbacctl init" in empty_daemon.ctl("status").stdout
     empty_daemon.freeze()

@@ -62,16 +62,14 @@ static char *target_of(const struct api_request *request)
     return buffer_take(&target);
 }
 
-/* What to do about a refusal, where that is a matter of this command line rather than the API. */
-static void add_next_step(int code, struct error *error)
+/* The throttle's own message names the wait. Other refusals have it only in Retry-After. */
+static void add_wait(int code, struct error *error)
 {
-    size_t size = strlen(error->message), room = sizeof(error->message) - size;
-    char *end = error->message + size;
+    size_t size = strlen(error->message);
 
-    if (text_equal(error->reason, "lockout") && !strstr(error->message, "--force"))
-        snprintf(end, room, "; repeat with --force if you mean it");
-    else if (code == -EAGAIN && error->retry_after > 0 && !strstr(error->message, "again in"))
-        snprintf(end, room, "; try again in %u s", error->retry_after);
+    if (code == -EAGAIN && error->retry_after > 0 && !text_equal(error->reason, "throttled"))
+        snprintf(error->message + size, sizeof(error->message) - size, "; try again in %u s",
+                 error->retry_after);
 }
 
 static int read_problem(const struct http_reply *reply, struct error *error)
@@ -89,7 +87,7 @@ static int read_problem(const struct http_reply *reply, struct error *error)
         error_format(error, NULL, "the daemon answered with status %ld", reply->status);
     text_copy(error->pointer, sizeof(error->pointer), json_text(problem, "pointer") ?: "");
     error->retry_after = reply->retry_after;
-    add_next_step(code, error);
+    add_wait(code, error);
     return code;
 }
 

@@ -54,7 +54,7 @@ static int load(struct import *import, const char *path, struct import_file *ret
 
     struct buffer *text = &import->texts[import->text_count++];
     int r = input_read_encoded(path, encoding, text, error);
-    if (r < 0 && !encoding && strstr(error->message, "UTF-8"))
+    if (r < 0 && !encoding && text_equal(error->reason, "not_unicode"))
         return error_set(error, r, "%s, or name its encoding: --encoding windows-1252",
                          error->message);
     ret->text = text->data;

@@ -73,9 +73,13 @@ int input_read_encoded(const char *path, const char *encoding, struct buffer *re
         return error_set(error, -EINVAL, "%s is a workbook or an archive; save it as text or CSV",
                          input_name(path));
     r = encoding ? recode(&saved, encoding, error) : 0;
-    if (r == 0)
-        r = text_decode(buffer_bytes(&saved), ret, error);
-    return r < 0 ? input_fault(path, 0, r, error) : 0;
+    if (r < 0)
+        return input_fault(path, 0, r, error);
+    r = text_decode(buffer_bytes(&saved), ret, error);
+    if (r < 0)
+        return input_fault(path, 0, error_set_reason(error, r, "not_unicode", "%s", error->message),
+                           error);
+    return 0;
 }
 
 int input_read_text(const char *path, struct buffer *ret, struct error *error)

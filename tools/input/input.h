@@ -12,7 +12,10 @@
 const char *input_name(const char *path);
 /* A descriptor that the caller closes. */
 int input_open(const char *path, struct error *error);
-/* The whole file as UTF-8 with LF, however it was saved. ret->data is never NULL. */
+/*
+ * The whole file as UTF-8 with LF, however it was saved. ret->data is never NULL. A file in another
+ * encoding fails with the reason `not_unicode`.
+ */
 int input_read_text(const char *path, struct buffer *ret, struct error *error);
 /* For a file in a legacy code page, which iconv(3) knows as `encoding`. NULL is the above. */
 int input_read_encoded(const char *path, const char *encoding, struct buffer *ret,

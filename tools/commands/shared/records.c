@@ -5,7 +5,6 @@
 #include "common/text.h"
 #include "common/timestamp.h"
 #include "tools/base/options.h"
-#include "tools/cli/catalog.h"
 #include "tools/client/api.h"
 #include "tools/commands/shared/lists.h"
 #include "tools/input/prompt.h"
@@ -234,9 +233,6 @@ int record_delete(const struct invocation *invocation, struct error *error)
                     cascade ? " and everything that uses it" : noun->consequence ?: "");
     if (r == 0)
         r = record_call(noun, "DELETE", name, query, &reply, error);
-    if (r < 0 && text_equal(error->reason, "in_use") && !strstr(error->message, "--cascade") &&
-        !cascade && command_option_find(invocation->command, "cascade"))
-        return error_set(error, r, "%s; --cascade deletes what uses it too", error->message);
     if (r < 0)
         return r;
     print_result(reply, "Deleted %s %s.", noun->name, name);
