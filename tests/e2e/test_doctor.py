@@ -393,8 +393,9 @@ def test_a_second_sudo_rule_that_overrides_the_first(by_permission, name, rule, 
         assert faults() == []
 
 
-def test_sudo_without_the_account_phase(by_permission):
-    sudoers("off", "Defaults !pam_acct_mgmt")
+@pytest.mark.parametrize("before", ["", "#comment \\\n", "Defaults !lecture # comment \\\n"])
+def test_sudo_without_the_account_phase(by_permission, before):
+    sudoers("off", before + "Defaults !pam_acct_mgmt")
     assert sudo_gives_root("alice")
     only_fault("sudo", "error", "skip the account check")
 
@@ -449,6 +450,10 @@ def test_root_with_only_a_key(host, damage, works):
     ("%lou ALL=(root) NOPASSWD: ALL", "locked", True, True),
     ("lou ALL=(ALL) ALL", "locked", True, False),
     ("lou ALL=(ALL) NOPASSWD: ALL", "locked", False, False),
+    ("lou ALL=(ALL) NOPASSWD: /usr/bin/true, PASSWD: ALL", "locked", True, False),
+    ("lou ALL=(ALL) NOPASSWD: /usr/bin/true, ALL", "locked", True, True),
+    ("Defaults!/usr/bin/true !authenticate\nlou ALL=(ALL) ALL", "locked", True, False),
+    ("Defaults:lou !authenticate\nlou ALL=(ALL) ALL", "locked", True, True),
     ("lou ALL=(ALL) ALL", "expired", True, False),
     ("lou ALL=(ALL) ALL", "inactive", False, False),
     ("lou ALL=(ALL) /usr/bin/true", "current", False, False),

@@ -154,6 +154,21 @@ static bool names_service_for_ours(const char *defaults)
     return pam_stack_find_permission(&stack) && !pam_stack_find(&stack, PAM_UNIX);
 }
 
+/* Defaults for single commands or targets are listed after the user's own, under this heading. */
+static bool never_authenticates(const char *listing)
+{
+    const char *option = strstr(listing, "!authenticate");
+    const char *specific = strstr(listing, "Runas and Command-specific defaults");
+
+    return option && (!specific || option < specific);
+}
+
+/* A tag holds until the next one: "NOPASSWD: /bin/ls, PASSWD: ALL" needs the password for ALL. */
+static bool grants_all_without_password(const char *rule)
+{
+    return fnmatch("*NOPASSWD:!(*PASSWD:*) ALL?(, *)", rule, FNM_EXTMATCH) == 0;
+}
+
 /* sudo itself knows best, and lists a rule as "    (ALL : ALL) NOPASSWD: ALL". */
 static bool may_sudo(const struct account *account)
 {
@@ -167,10 +182,10 @@ static bool may_sudo(const struct account *account)
         return false;
 
     bool asks_for_roots = fnmatch("*[ ,]@(rootpw|targetpw|runaspw)*", listing, FNM_EXTMATCH) == 0;
-    bool passes = (account->has_password && !asks_for_roots) || strstr(listing, "!authenticate");
+    bool passes = (account->has_password && !asks_for_roots) || never_authenticates(listing);
     for (char *rest = listing, *line; (line = strsep(&rest, "\n"));) {
         if (fnmatch(everything, line, FNM_EXTMATCH) == 0)
-            may = !strstr(line, "!root") && (passes || strstr(line, "NOPASSWD:"));
+            may = !strstr(line, "!root") && (passes || grants_all_without_password(line));
         else if (strstr(line, " !ALL"))
             may = false;
     }

@@ -1,7 +1,8 @@
 #include "tools/doctor/shared/config_lines.h"
 
+#include <ctype.h>
+
 #include "common/file.h"
-#include "common/text.h"
 
 #define LARGEST_FILE (16 << 20)
 
@@ -14,6 +15,24 @@ int config_lines_open(struct config_lines *lines, const char *path)
     return r;
 }
 
+/* In sudoers, the one such format that joins lines, '#' may also be quoted or start a uid. */
+static bool has_comment(const struct config_lines *lines, const char *line)
+{
+    bool quoted = false;
+
+    if (!lines->keeps_comments)
+        return strchr(line, '#');
+    for (const char *next = line; *next; next++) {
+        if (*next == '\\' && next[1])
+            next++;
+        else if (*next == '"')
+            quoted = !quoted;
+        else if (*next == '#' && !quoted && !isdigit((unsigned char)next[1]))
+            return true;
+    }
+    return false;
+}
+
 /* Blanks out the backslash and the newline that part a line from its continuation. */
 static bool join_next(struct config_lines *lines, char *line)
 {
@@ -21,8 +40,7 @@ static bool join_next(struct config_lines *lines, char *line)
 
     while (end > line && strchr(BLANKS, end[-1]))
         end--;
-    if (!lines->next || end == line || end[-1] != '\\' ||
-        (!lines->keeps_comments && strchr(line, '#')) || text_after(line, "# "))
+    if (!lines->next || end == line || end[-1] != '\\' || has_comment(lines, line))
         return false;
     end[-1] = lines->next[-1] = ' ';
     strsep(&lines->next, "\n");
