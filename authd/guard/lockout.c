@@ -3,6 +3,7 @@
 #include "authd/decide/evaluate.h"
 #include "authd/guard/patterns.h"
 #include "authd/guard/privileges.h"
+#include "authd/model/schema.h"
 #include "common/settings/auth.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
@@ -167,7 +168,7 @@ bool lockout_concerns(const struct model *before, const struct model *after,
     case KIND_TENANT:
         return !new;
     default:
-        return false;
+        return !kind_has(any->record.kind, TRAIT_NOT_IN_LOGINS);
     }
 }
 

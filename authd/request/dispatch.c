@@ -183,10 +183,10 @@ static symbol tenant_concerned(const struct call *call)
 
     if (!operation->per_tenant)
         return tenant;
-    if (operation->kind == KIND_RULE && json_object_get(call->arguments, "id")) {
-        const struct rule *rule =
-            model_find(call->model, KIND_RULE, json_text(call->arguments, "id"));
-        return rule ? rule->tenant : tenant;
+    if (kind_has(operation->kind, TRAIT_DIGEST_KEY) && json_object_get(call->arguments, "id")) {
+        const struct record *record =
+            model_find(call->model, operation->kind, json_text(call->arguments, "id"));
+        return record ? record_tenant(record) : tenant;
     }
     if (text_equal(name, "*"))
         return SYMBOL_EVERY_TENANT;
