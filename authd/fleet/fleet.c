@@ -63,7 +63,9 @@ void fleet_describe_self(json_t *ret)
                             json_integer(now > health.contact ? now - health.contact : 0));
     json_object_set_new(ret, "stale", json_boolean(health_is_stale(&health, now)));
     json_set_text(ret, "problem", *health.problem ? health.problem : NULL);
-    json_object_set_new(ret, "needs_upgrade", json_boolean(health.needs_upgrade));
+    json_set_text(ret, "problem_reason", health.problem_reason);
+    json_object_set_new(ret, "needs_upgrade",
+                        json_boolean(text_equal(health.problem_reason, NEWER_FORMAT)));
     json_set_text(ret, "refusal", *health.refusal ? health.refusal : NULL);
     json_object_set_new(ret, "withheld", blocked_list_withheld(SIZE_MAX));
     json_object_set_new(ret, "stopped", blocked_list_stopped());
@@ -102,7 +104,7 @@ void fleet_describe_hosts(json_t *ret)
     etcd_get(&look, PATH_HEAD);
     if (etcd_commit(&look, &error) < 0 ||
         etcd_read_folder(PATH_REPORTS, NULL, &reports, &error) < 0)
-        health_note_problem(&error);
+        health_note_problem(error.reason, error.message);
 
     CLEANUP(replica_wipe) struct replica self = replica_get();
     CLEANUP(model_releasep) const struct model *model = model_acquire();

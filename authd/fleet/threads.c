@@ -125,7 +125,7 @@ static int heartbeat(struct error *error)
     else if (r >= 0)
         ask_for_look();
     else
-        health_note_problem(error);
+        health_note_problem(error->reason, error->message);
     /* That takes the chain's lock, for which a heartbeat must not wait. */
     if (r == 0) {
         must_start_report = true;
@@ -188,9 +188,7 @@ static void compact(int64_t etcd_revision)
 {
     struct error error;
 
-    /* Another controller, or etcd itself, may have been there first. */
-    if (fleet_settings.compact && etcd_revision > 0 && etcd_compact(etcd_revision, &error) < 0 &&
-        !strstr(error.message, "has been compacted"))
+    if (fleet_settings.compact && etcd_revision > 0 && etcd_compact(etcd_revision, &error) < 0)
         log_warning("fleet: cannot compact etcd's history: %s", error.message);
 }
 

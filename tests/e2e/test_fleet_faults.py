@@ -120,8 +120,10 @@ def test_losing_the_quorum(make_fleet, etcd):
         assert not m1.check(ADMIN, "login:sshd")["allow"]
         count = len(writers.acknowledged)
         assert "etcd" in m1.fleet_status()["problem"] and len(writers.acknowledged) == count
+        assert m1.fleet_status()["problem_reason"] == "fleet_unreachable"
         etcd.heal()
     wait_until(lambda: "cut off" not in m1.warnings(), "the warning to end")
+    assert "problem_reason" not in m1.fleet_status()
 
 
 def test_kill_9_of_bridge_or_daemon_in_mid_change(make_fleet):
@@ -228,6 +230,7 @@ def test_neither_a_replay_nor_a_rollback_brings_back_a_disabled_user(make_fleet,
     fleet.write(earlier)
     for host in c1, m1:
         await_refusal(host, "rolled back")
+        wait_until(lambda: host.fleet_status().get("problem_reason") == "fleet_refused")
         assert host.revision == revision and not host.check("alice", "login:sshd")["allow"]
     assert "fleet repair" in c1.ctl("user", "add", "bob", status=4).stderr
 
@@ -276,6 +279,8 @@ def test_a_lost_etcd_is_rebuilt_from_the_controller_that_has_most(make_fleet, et
     etcd.clear(fleet.prefix)
     wait_until(lambda: "reports/c1" in fleet.read("reports/")
                and "holds no fleet" in c1.fleet_status().get("problem", ""), "a heartbeat")
+    assert c1.fleet_status()["problem_reason"] == "fleet_missing"
+    wait_until(lambda: c2.fleet_status().get("problem_reason") == "bridge_absent", "a heartbeat")
 
     assert "has changes after" in c2.boot().ctl("fleet", "repair", status=3).stderr
     c1.ctl("fleet", "repair")

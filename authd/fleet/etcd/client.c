@@ -8,6 +8,8 @@
 #include "common/timestamp.h"
 
 #define PAGE_ITEMS 500
+/* etcd's own words, which its clients match too: the status code is also that of other faults. */
+#define ETCD_ALREADY_COMPACTED "required revision has been compacted"
 
 void etcd_items_free(struct etcd_items *items)
 {
@@ -154,7 +156,7 @@ static int ask_bridge(const char *kind, const json_t *request, json_t **ret, str
     json_auto_t *answer = NULL;
 
     if (fleet_settings.endpoint_count == 0)
-        return error_set_reason(error, -EHOSTDOWN, "fleet_unreachable",
+        return error_set_reason(error, -EHOSTDOWN, ETCD_UNREACHABLE,
                                 "authd.conf names no etcd; set [fleet] endpoints, and restart "
                                 "rbac-authd and rbac-bridge");
 
@@ -168,7 +170,7 @@ static int ask_bridge(const char *kind, const json_t *request, json_t **ret, str
         r = error_set(error, -EHOSTDOWN, "%s", json_text(answer, "failure"));
     if (r < 0) {
         uncertain |= json_flag(answer, "uncertain");
-        error->reason = uncertain ? ETCD_UNCERTAIN : "fleet_unreachable";
+        error->reason = uncertain ? ETCD_UNCERTAIN : ETCD_UNREACHABLE;
         return -EHOSTDOWN;
     }
     *ret = json_incref(json_object_get(answer, "reply"));
@@ -233,5 +235,6 @@ int etcd_compact(int64_t etcd_revision, struct error *error)
         json_pack("{so}", "revision", json_sprintf("%lld", (long long)etcd_revision));
     json_auto_t *reply = NULL;
 
-    return ask_bridge("etcd.compact", request, &reply, error);
+    int r = ask_bridge("etcd.compact", request, &reply, error);
+    return r < 0 && strstr(error->message, ETCD_ALREADY_COMPACTED) ? 0 : r;
 }

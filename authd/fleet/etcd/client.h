@@ -52,13 +52,14 @@ void etcd_clear(struct etcd_txn *txn, const char *folder, const char *below);
  */
 int etcd_commit(struct etcd_txn *txn, struct error *error);
 #define ETCD_UNCERTAIN "fleet_uncertain"
+#define ETCD_UNREACHABLE "fleet_unreachable"
 
 /* Every item in a folder from `first` on, page after page. */
 int etcd_read_folder(const char *folder, const char *first, struct etcd_items *ret,
                      struct error *error);
 /* For what would only take up room: a failure is ignored. */
 void etcd_discard_folder(const char *folder);
-/* Lets etcd forget its own history below that revision. */
+/* Lets etcd forget its own history below that revision. It is no fault if etcd already has. */
 int etcd_compact(int64_t etcd_revision, struct error *error);
 
 /* Adds the items of a list of the gateway's key-value objects. */

@@ -220,6 +220,6 @@ int request_send(const struct replica *sender, const char *operation, const json
     }
 
     CLEANUP(freep) char *names = controllers_names(controllers);
-    return error_set_reason(error, -EHOSTDOWN, "fleet_unreachable",
+    return error_set_reason(error, -EHOSTDOWN, ETCD_UNREACHABLE,
                             "no controller of the fleet answers (%s); nothing was changed", names);
 }

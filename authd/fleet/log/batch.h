@@ -19,6 +19,7 @@ struct batch {
     /* For a joining host, which was told the controllers as of a revision that it has not got. */
     uint64_t controllers_as_of;
     VECTOR(struct batch_step) steps;
+    bool fleet_missing; /* gathering found no fleet in etcd */
 };
 
 void batch_free(struct batch *batch);

@@ -20,7 +20,7 @@ int chain_lock(struct error *error)
     clock_gettime(CLOCK_MONOTONIC, &deadline);
     deadline.tv_sec += LOCK_SECONDS;
     if (pthread_mutex_clocklock(&lock, CLOCK_MONOTONIC, &deadline) != 0)
-        return error_set_reason(error, -EHOSTDOWN, "fleet_unreachable",
+        return error_set_reason(error, -EHOSTDOWN, ETCD_UNREACHABLE,
                                 "earlier changes are still waiting for etcd; nothing was changed");
     return 0;
 }
@@ -90,12 +90,12 @@ static int take_changes(struct batch *batch, const struct etcd_items *found, str
     return 0;
 }
 
-static int explain_gap(const struct replica *self, const struct etcd_items *found,
-                       struct error *error)
+static int explain_gap(struct batch *batch, const struct etcd_items *found, struct error *error)
 {
-    unsigned long long claimed = chain_claimed_revision(found), own = self->revision;
+    unsigned long long claimed = chain_claimed_revision(found), own = batch->self.revision;
 
-    if (!etcd_items_find(found, PATH_HEAD))
+    batch->fleet_missing = !etcd_items_find(found, PATH_HEAD);
+    if (batch->fleet_missing)
         return error_set(error, -EBADMSG, "etcd holds no fleet under %s" REPAIR_ADVICE,
                          fleet_settings.prefix);
     if (claimed < own)
@@ -132,7 +132,7 @@ static int take_found(struct batch *batch, const struct etcd_items *found, struc
     if (r < 0)
         return r;
     if (taken == 0)
-        return explain_gap(&batch->self, found, error);
+        return explain_gap(batch, found, error);
     *error = snapshot_fault;
     return blame(PATH_SNAPSHOT, taken, error);
 }
@@ -170,7 +170,7 @@ int chain_catch_up(const struct etcd_items *seen, struct error *error)
         r = applied;
     }
     if (r < 0)
-        health_note_problem(error);
+        health_note_problem(batch.fleet_missing ? PROBLEM_MISSING : error->reason, error->message);
     else
         health_note_current();
     return r;

@@ -184,7 +184,7 @@ static void build_swap(struct etcd_txn *txn, const struct proposal *proposal,
 static int not_made(int code, struct error *error)
 {
     if (text_equal(error->reason, ETCD_UNCERTAIN) || !error->reason)
-        error->reason = "fleet_unreachable";
+        error->reason = ETCD_UNREACHABLE;
     error_prefix(error, "nothing was changed: ");
     return code == -EBADMSG ? -EHOSTDOWN : code;
 }

@@ -5,6 +5,7 @@
 
 #include "authd/decide/barred.h"
 #include "authd/fleet/replica/replica.h"
+#include "authd/jobs/queue.h"
 #include "common/log.h"
 #include "common/settings/fleet.h"
 #include "common/text.h"
@@ -84,7 +85,7 @@ void health_reset(void)
     pthread_mutex_lock(&lock);
     health.contact = timestamp_now();
     health.problem[0] = health.refusal[0] = '\0';
-    health.needs_upgrade = false;
+    health.problem_reason = NULL;
     saved_contact = 0;
     bar_when_stale();
     pthread_mutex_unlock(&lock);
@@ -97,20 +98,34 @@ void health_note_current(void)
     if (*health.problem)
         log_info("fleet: up to date again");
     health.problem[0] = '\0';
-    health.needs_upgrade = false;
+    health.problem_reason = NULL;
     health.contact = timestamp_now();
     bar_when_stale();
     pthread_mutex_unlock(&lock);
 }
 
-void health_note_problem(const struct error *error)
+/* A caller is told only that the fleet is unreachable, but an admin must know what to mend. */
+static const char *classify_problem(const char *reason)
 {
+    if (text_equal(reason, NEWER_FORMAT) || text_equal(reason, PROBLEM_REFUSED) ||
+        text_equal(reason, PROBLEM_MISSING))
+        return reason;
+    if (!text_equal(reason, ETCD_UNREACHABLE) && !text_equal(reason, ETCD_UNCERTAIN))
+        return "cannot_apply";
+    return fleet_settings.endpoint_count > 0 && !jobs_bridge_connected() ? "bridge_absent"
+                                                                         : ETCD_UNREACHABLE;
+}
+
+void health_note_problem(const char *reason, const char *message)
+{
+    reason = classify_problem(reason);
+
     pthread_mutex_lock(&lock);
-    bool too_new = text_equal(error->reason, NEWER_FORMAT);
-    if (!*health.problem || (too_new && !health.needs_upgrade))
-        log_warning("fleet: cannot keep up to date: %s", error->message);
-    health.needs_upgrade = too_new;
-    text_copy(health.problem, sizeof(health.problem), error->message);
+    if (!*health.problem ||
+        (text_equal(reason, NEWER_FORMAT) && !text_equal(health.problem_reason, NEWER_FORMAT)))
+        log_warning("fleet: cannot keep up to date: %s", message);
+    health.problem_reason = reason;
+    text_copy(health.problem, sizeof(health.problem), message);
     pthread_mutex_unlock(&lock);
 }
 
@@ -119,7 +134,7 @@ void health_note_refusal(const char *path, struct error *error)
     CLEANUP(freep) char *key = xasprintf("%s%.200s", fleet_settings.prefix, path);
 
     error_prefix(error, "refused %s in etcd: ", key);
-    error->reason = "fleet_refused";
+    error->reason = PROBLEM_REFUSED;
 
     /* A value that stays in etcd is met again at every heartbeat. */
     pthread_mutex_lock(&lock);

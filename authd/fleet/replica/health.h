@@ -3,11 +3,15 @@
 
 #include "common/json.h"
 
+/* Values of `problem_reason`, beside NEWER_FORMAT and those that health_note_problem() picks. */
+#define PROBLEM_REFUSED "fleet_refused" /* the problem is the refusal */
+#define PROBLEM_MISSING "fleet_missing" /* etcd holds no fleet under the prefix */
+
 struct health {
     int64_t contact; /* when etcd last confirmed that nothing is missing here */
     char problem[sizeof(((struct error *)0)->message)]; /* why it has not since, or empty */
     char refusal[sizeof(((struct error *)0)->message)]; /* the last value refused, or empty */
-    bool needs_upgrade;                  /* the problem is something that a newer version wrote */
+    const char *problem_reason;          /* a constant, or NULL if there is no problem */
     int64_t applied, refused, conflicts; /* counted since the start */
 };
 
@@ -23,7 +27,8 @@ void health_save(void);
 void health_reset(void);
 
 void health_note_current(void);
-void health_note_problem(const struct error *error);
+/* Both are an error's, so `reason` may be NULL. */
+void health_note_problem(const char *reason, const char *message);
 /* Logs, audits and counts a value in etcd that is not what it should be, and words `error` so. */
 void health_note_refusal(const char *path, struct error *error);
 void health_note_removed(void);
