@@ -111,6 +111,7 @@ libauthd_a_SOURCES = \
 	authd/fleet/replica/health.c authd/fleet/replica/health.h \
 	authd/fleet/replica/host_list.c authd/fleet/replica/host_list.h \
 	authd/fleet/replica/replica.c authd/fleet/replica/replica.h \
+	authd/fleet/replica/same_account.c authd/fleet/replica/same_account.h \
 	authd/fleet/trust/ticket.c authd/fleet/trust/ticket.h \
 	authd/fleet/trust/trust.c authd/fleet/trust/trust.h \
 	authd/guard/guard.c authd/guard/guard.h \

@@ -6,6 +6,7 @@
 #include "authd/api/accounts/operations.h"
 #include "authd/api/records/records.h"
 #include "authd/credentials/password.h"
+#include "authd/fleet/replica/same_account.h"
 #include "authd/local/accounts.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
@@ -42,6 +43,23 @@ static int refuse_repeat(const struct record *record, struct error *error)
                      symbol_text(record->key));
 }
 
+/*
+ * For the other hosts of a fleet, also of a later one. Only root's word counts for an account that
+ * the store has already: a spreadsheet may have given its password before this host had the line.
+ */
+static void declare_if_local(struct write *write, const struct import *import,
+                             const struct record *entry)
+{
+    const struct record *present = model_get(write_base(write), entry->key);
+    uint32_t id = record_posix_id(entry);
+
+    if (id == 0 || (present && record_posix_id(present) != id))
+        return;
+    if (import_origin_is_allowed(import->origin, symbol_text(entry->key)) ||
+        (!present && import_origin_is_own(import->origin, entry)))
+        same_account_declare(write, entry);
+}
+
 static int add_group(struct write *write, const struct import *import, const json_t *item,
                      struct error *error)
 {
@@ -57,6 +75,7 @@ static int add_group(struct write *write, const struct import *import, const jso
         return error_set_reason(error, -EEXIST, "exists",
                                 "the store has another group '%s', with the gid %u",
                                 symbol_text(group->key), present->gid);
+    declare_if_local(write, import, group);
     if (present)
         return 0;
     if (model_get(write_model(write), group->key))
@@ -135,6 +154,7 @@ static int add_user(struct write *write, const struct import *import, const json
     int r = record_from_json(KIND_USER, NULL, fields, &user, error);
     if (r < 0)
         return r;
+    declare_if_local(write, import, user);
     if (model_get(write_base(write), user->key)) {
         report_name(import, "existing", user->key);
         return 0;

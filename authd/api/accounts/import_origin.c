@@ -104,7 +104,7 @@ bool import_origin_is_own(const struct import_origin *origin, const struct recor
             (local_name && strcasecmp(local_name, symbol_text(record->key)) == 0));
 }
 
-static bool is_allowed(const struct import_origin *origin, const char *name)
+bool import_origin_is_allowed(const struct import_origin *origin, const char *name)
 {
     for (size_t i = 0; i < json_array_size(origin->allowed); i++)
         if (strcasecmp(json_string_value(json_array_get(origin->allowed, i)), name) == 0)
@@ -187,7 +187,7 @@ int import_origin_vet(const struct import_origin *origin, const struct model *mo
     const char *name = symbol_text(record->key);
     int r = 0;
 
-    if (is_allowed(origin, name))
+    if (import_origin_is_allowed(origin, name))
         return 0;
     if (!import_origin_is_own(origin, record))
         r = vet_foreign(origin, model, record, error);

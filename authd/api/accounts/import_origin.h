@@ -21,5 +21,7 @@ void import_origin_free(struct import_origin *origin);
 
 /* Whether a new user or group repeats an entry of this host's own files. */
 bool import_origin_is_own(const struct import_origin *origin, const struct record *record);
+/* Whether root has named it with --allow-local. */
+bool import_origin_is_allowed(const struct import_origin *origin, const char *name);
 int import_origin_vet(const struct import_origin *origin, const struct model *model,
                       const struct record *record, struct error *error);

@@ -6,6 +6,7 @@
 #include "authd/fleet/format/paths.h"
 #include "authd/fleet/format/payload.h"
 #include "authd/fleet/replica/health.h"
+#include "authd/fleet/replica/same_account.h"
 #include "authd/fleet/trust/trust.h"
 #include "authd/model/schema.h"
 #include "authd/model/symbol_set.h"
@@ -149,6 +150,9 @@ static void apply_item(struct write *write, struct payload_item item,
 
     if (origin && !record_equal(change.before, change.after))
         write_audit_change(write, change, origin);
+    if (record_is_same_account_note(change.after ?: change.before) &&
+        !record_equal(change.before, change.after))
+        write_remake_map(write);
     if (item.put)
         write_put(write, item.put);
     else

@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 
 #include "authd/decide/barred.h"
+#include "authd/fleet/replica/same_account.h"
 #include "authd/local/accounts.h"
 #include "authd/model/schema.h"
 #include "authd/model/symbol_set.h"
@@ -17,7 +18,8 @@
 struct survey {
     const struct model *model;
     struct symbol_set met;  /* records that share a name or an ID with a local account */
-    struct symbol_set same; /* those that share both, as after an import */
+    struct symbol_set same; /* those that share both, and are that account */
+    struct accounts_in_use in_use;
 };
 
 struct stop {
@@ -72,13 +74,14 @@ static void meet_account(const char *name, uint32_t id, enum local_use use, void
         symbol_set_add(&survey->met, by_name->key);
     if (by_id)
         symbol_set_add(&survey->met, by_id->key);
-    if (by_name && by_name == by_id && (by_name->kind == KIND_USER) == (use == LOCAL_USER))
+    if (by_name && by_name == by_id && (by_name->kind == KIND_USER) == (use == LOCAL_USER) &&
+        is_same_account(survey->model, &survey->in_use, by_name))
         symbol_set_add(&survey->same, by_name->key);
 }
 
 static struct symbol_set find_clashes(const struct model *model)
 {
-    struct survey survey = {.model = model};
+    struct survey survey = {.model = model, .in_use = accounts_in_use_read()};
     struct symbol_set clashes = {0};
     bool any_group = false;
     struct error error;
@@ -105,6 +108,7 @@ static struct symbol_set find_clashes(const struct model *model)
     }
     symbol_set_free(&survey.met);
     symbol_set_free(&survey.same);
+    accounts_in_use_free(&survey.in_use);
     return clashes;
 }
 
