@@ -74,10 +74,16 @@ def test_foreign_lines_are_withheld_until_root_names_them(fleet, scratch):
     assert member.getent("passwd", "rescue") and member.getent("group", "devops")
 
 
-def test_a_uid_that_root_or_a_directory_chose_takes_nothing_either(fleet):
-    fleet.create("c1").ctl("user", "add", "rescue", "--uid", "4001")
+def test_a_chosen_uid_is_withheld_until_root_names_the_user(fleet):
+    controller = fleet.create("c1")
+    controller.add_user("rescue", "--uid", "4001")
     add_local_accounts()
-    assert withheld(fleet.add("m1")) == ["user:rescue"]
+    member = fleet.add("m1")
+    assert withheld(member) == ["user:rescue"]
+
+    controller.ctl("import", "csv", "-", "--allow-local", "rescue", input="name,uid\nrescue,4001\n")
+    fleet.settle()
+    assert member.login("rescue")
 
 
 def test_a_machines_own_accounts_are_the_same_on_all_hosts(fleet):
