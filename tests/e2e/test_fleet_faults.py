@@ -280,7 +280,6 @@ def test_a_lost_etcd_is_rebuilt_from_the_controller_that_has_most(make_fleet, et
     wait_until(lambda: "reports/c1" in fleet.read("reports/")
                and "holds no fleet" in c1.fleet_status().get("problem", ""), "a heartbeat")
     assert c1.fleet_status()["problem_reason"] == "fleet_missing"
-    wait_until(lambda: c2.fleet_status().get("problem_reason") == "bridge_absent", "a heartbeat")
 
     assert "has changes after" in c2.boot().ctl("fleet", "repair", status=3).stderr
     c1.ctl("fleet", "repair")

@@ -274,3 +274,11 @@ def test_doctor_and_metrics_show_the_fleet_status(fleet):
     assert f"rbac_fleet_revision {fleet.head()}\n" in c1.http("GET", "/metrics").text
     fleet.etcd.clear(fleet.prefix)
     assert "fleet repair" in wait_until(lambda: findings()[0].get("fix"), "a finding")
+
+
+def test_a_stopped_bridge_is_the_reason_of_the_problem(fleet):
+    controller = fleet.hosts[0]
+    controller.bridge.stop()
+    wait_until(lambda: controller.fleet_status().get("problem_reason") == "bridge_absent")
+    controller.boot()
+    wait_until(lambda: "problem_reason" not in controller.fleet_status(), "the problem to end")
