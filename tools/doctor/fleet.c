@@ -11,15 +11,16 @@
 static void examine_contact(struct examination *exam, const json_t *fleet)
 {
     const char *problem = json_text(fleet, "problem"), *refusal = json_text(fleet, "refusal");
+    const char *reason = json_text(fleet, "problem_reason");
     const char *fix = "check etcd and [fleet] in authd.conf; see: journalctl -u rbac-bridge";
 
     if (refusal)
         found_warning(exam, "find out who else can write to etcd", "%s", refusal);
     if (json_flag(fleet, "needs_upgrade"))
         fix = "upgrade pam-rbac on this host";
-    else if (problem && strstr(problem, "rbac-bridge is not running"))
+    else if (text_equal(reason, "bridge_absent"))
         fix = "systemctl enable --now rbac-bridge";
-    else if (problem && (text_equal(problem, refusal) || strstr(problem, "fleet repair")))
+    else if (text_equal(reason, "fleet_refused") || text_equal(reason, "fleet_missing"))
         fix = "on a controller: rbacctl fleet repair";
 
     if (json_flag(fleet, "stale"))
