@@ -12,6 +12,7 @@ libcommon_a_SOURCES = \
 	common/process.c common/process.h \
 	common/text.c common/text.h \
 	common/timestamp.c common/timestamp.h \
+	common/tsan.c \
 	common/settings/audit.c common/settings/audit.h \
 	common/settings/auth.c common/settings/auth.h \
 	common/settings/daemon.c common/settings/daemon.h \

@@ -28,13 +28,15 @@ become_root() {
 
 # in_host LAYER [OPTION]... COMMAND...: run COMMAND in a throwaway host on that package layer.
 in_host() {
-    local layers layer options=()
+    local layers layer options=() prefix=()
     layers=$(scripts/setup "$1") || return
     shift
     while read -r layer; do
         options+=(--layer "$layer")
     done <<<"$layers"
-    scripts/throwaway-host "${options[@]}" "$@"
+    # TSan's fixed address ranges clash with address randomisation that is wider than 28 bits.
+    [[ ${flavour-} != tsan ]] || prefix=(setarch --addr-no-randomize)
+    "${prefix[@]}" scripts/throwaway-host "${options[@]}" "$@"
 }
 
 # in_build_host LAYER COMMAND...: the same, with the source tree writable and, unless
@@ -51,7 +53,7 @@ in_build_host() {
 
 # stage FLAVOUR: build all that scripts/lib/install-stage needs.
 stage() {
-    [[ $1 != sanitize ]] || scripts/build --debug stage
+    [[ $1 != sanitize && $1 != tsan ]] || scripts/build --debug stage
     scripts/build "--$1" stage
 }
 
@@ -60,7 +62,7 @@ stage() {
 take_flavour() {
     flavour=debug
     case $1 in
-    --debug | --sanitize | --release | --fuzz) flavour=${1#--} ;;
+    --debug | --sanitize | --tsan | --release | --fuzz) flavour=${1#--} ;;
     -h | --help) usage && exit ;;
     *) return 1 ;;
     esac

@@ -13,7 +13,7 @@ from pathlib import Path
 import pexpect
 
 from . import sanitizers
-from .tree import SANITIZED, SOURCE
+from .tree import FLAVOUR, SOURCE
 
 TIMEOUT = 90
 CRASHES = {-signal.SIGSEGV, -signal.SIGBUS, -signal.SIGABRT, -signal.SIGILL, -signal.SIGFPE}
@@ -66,7 +66,7 @@ def _become(user):
 
 def _command_line(argv, user, instrumented=False):
     argv = [str(word) for word in argv]
-    if SANITIZED and (instrumented or argv[0] in sanitizers.INSTRUMENTED_CLIENTS):
+    if FLAVOUR == "sanitize" and (instrumented or argv[0] in sanitizers.INSTRUMENTED_CLIENTS):
         return [*sanitizers.mount_instrumented_libraries(), *sanitizers.preload_runtime(),
                 *_become(user), *argv]
     return [*_become(user), *argv]
@@ -79,7 +79,7 @@ def _environment(extra):
 def run(*argv, user=None, input="", env=None, status=0, timeout=TIMEOUT, instrumented=False):
     """Run a command with no terminal, and assert its exit status unless `status` is None.
 
-    `user` is a name or a uid. Output is bytes if `input` is. In a sanitized run, `instrumented`
+    `user` is a name or a uid. Output is bytes if `input` is. Under --sanitize, `instrumented`
     makes the command load the sanitized modules and librbac.
     """
     text = {} if isinstance(input, bytes) else {"encoding": "utf-8", "errors": "surrogateescape"}

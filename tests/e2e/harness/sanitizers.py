@@ -11,6 +11,10 @@ from .tree import BUILD, LIBDIR
 REPORTS = Path("/tmp/sanitizer-reports")
 # With the default quarantine, most of a run goes on faulting in fresh pages and scanning them.
 ASAN_OPTIONS = f"log_path={REPORTS}/asan:quarantine_size_mb=32:malloc_context_size=10"
+# A process ends at its first report, since a second would go to a file that is already removed.
+# By default each would also sleep for a second when it exits.
+TSAN_OPTIONS = (f"log_path={REPORTS}/tsan:halt_on_error=1:atexit_sleep_ms=0:"
+                "detect_deadlocks=1:second_deadlock_stack=1")
 # Programs that load our libraries and can run under ASan. sshd and setuid programs cannot, so
 # the libraries installed for them are plain ones.
 INSTRUMENTED_CLIENTS = {"pamtester", "getent", "id"}
@@ -23,6 +27,7 @@ def enable():
     REPORTS.mkdir(exist_ok=True)
     REPORTS.chmod(0o1777)
     os.environ["ASAN_OPTIONS"] = ASAN_OPTIONS
+    os.environ["TSAN_OPTIONS"] = TSAN_OPTIONS
     os.environ["UBSAN_OPTIONS"] = f"log_path={REPORTS}/ubsan:print_stacktrace=1:halt_on_error=1"
 
 
@@ -34,7 +39,8 @@ def scan(name, output):
     """GCC's UBSan ignores log_path when ASan is linked too, so output is searched as well."""
     if isinstance(output, bytes):
         output = output.decode(errors="replace")
-    found = re.search(r"^.*(: runtime error: |ERROR: \w+Sanitizer)", output, re.MULTILINE)
+    found = re.search(r"^.*(: runtime error: |(ERROR|FATAL|WARNING): \w+Sanitizer)", output,
+                      re.MULTILINE)
     if found:
         report(f"{name}: {output[found.start():][:8000]}")
 
