@@ -243,9 +243,10 @@ int jobs_answer(const char *id, int code, const char *message, json_t *answer)
         if (code < 0)
             error_format(job->error, NULL, "%s", message ? message : strerror(-code));
         else
-            job->answer = json_incref(answer);
+            job->answer = TAKE(answer);
         pthread_cond_signal(&job->settled);
     }
     pthread_mutex_unlock(&queue.lock);
+    json_decref(answer);
     return job ? 0 : -ENOENT;
 }

@@ -30,5 +30,9 @@ unsigned jobs_await_bridge(unsigned known, int64_t timeout_ms);
  * -EBUSY if a newer bridge is at work.
  */
 int jobs_next(const char *instance, json_t **ret);
-/* `code` is 0 or a negative errno. -ENOENT if nobody waits for that job any more. */
+/*
+ * `code` is 0 or a negative errno. -ENOENT if nobody waits for that job any more. Takes over
+ * `answer`, which must have no other reference: json_decref() does not order one thread's reads
+ * before another's free.
+ */
 int jobs_answer(const char *id, int code, const char *message, json_t *answer);

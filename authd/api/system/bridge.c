@@ -33,6 +33,10 @@ int handle_bridge_answer(struct call *call)
         return r;
     if (code < 0 || code > LARGEST_ERRNO || (code == 0) != json_is_object(answer))
         return error_set(&call->error, -EINVAL, "give either an object as 'answer' or an 'errno'");
+
+    /* The answer goes to another thread, so this one must keep no reference to it. */
+    json_incref(answer);
+    json_object_del(call->arguments, "answer");
     if (jobs_answer(id, (int)-code, message, answer) < 0)
         return error_set(&call->error, -ENOENT, "nobody is waiting for that job");
     return 0;

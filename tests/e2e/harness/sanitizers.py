@@ -12,9 +12,10 @@ REPORTS = Path("/tmp/sanitizer-reports")
 # With the default quarantine, most of a run goes on faulting in fresh pages and scanning them.
 ASAN_OPTIONS = f"log_path={REPORTS}/asan:quarantine_size_mb=32:malloc_context_size=10"
 # A process ends at its first report, since a second would go to a file that is already removed.
-# By default each would also sleep for a second when it exits.
+# By default each would also sleep for a second when it exits. The daemon exits without stopping
+# libmicrohttpd, so that library has not always joined the threads of its last connections.
 TSAN_OPTIONS = (f"log_path={REPORTS}/tsan:halt_on_error=1:atexit_sleep_ms=0:"
-                "detect_deadlocks=1:second_deadlock_stack=1")
+                "detect_deadlocks=1:second_deadlock_stack=1:report_thread_leaks=0")
 # Programs that load our libraries and can run under ASan. sshd and setuid programs cannot, so
 # the libraries installed for them are plain ones.
 INSTRUMENTED_CLIENTS = {"pamtester", "getent", "id"}
