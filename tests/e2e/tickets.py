@@ -77,7 +77,8 @@ class Ticket:
 
     def ask(self, fleet, controller, operation, arguments, skew=0):
         """The controller's reply to a host whose clock is `skew` seconds ahead."""
-        name, tag, ephemeral = self._fields["name"], os.urandom(16).hex(), X25519PrivateKey.generate()
+        name, tag = self._fields["name"], os.urandom(16).hex()
+        ephemeral = X25519PrivateKey.generate()
         reader = bytes.fromhex(self._fields["controllers"][controller])[32:]
         shared = ephemeral.exchange(X25519PublicKey.from_public_bytes(reader))
         path = f"mail/{controller}/{tag}"
