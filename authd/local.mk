@@ -80,6 +80,7 @@ libauthd_a_SOURCES = \
 	authd/credentials/ssh_key.c authd/credentials/ssh_key.h \
 	authd/credentials/throttle.c authd/credentials/throttle.h \
 	authd/credentials/totp.c authd/credentials/totp.h \
+	authd/credentials/verification.h \
 	authd/decide/barred.c authd/decide/barred.h \
 	authd/decide/evaluate.c authd/decide/evaluate.h \
 	authd/decide/explain.c authd/decide/explain.h \
@@ -151,6 +152,7 @@ libauthd_a_SOURCES = \
 	authd/sign_in/attempt.c authd/sign_in/attempt.h \
 	authd/sign_in/credential_upkeep.c authd/sign_in/credential_upkeep.h \
 	authd/sign_in/password_change.c authd/sign_in/password_change.h \
+	authd/sign_in/steps.c authd/sign_in/steps.h \
 	authd/store/entries.c \
 	authd/store/environment.c authd/store/environment.h \
 	authd/store/format.c \
@@ -181,15 +183,15 @@ libauthd_a_SOURCES = \
 	authd/upstream/ldap/entry.c authd/upstream/ldap/entry.h \
 	authd/upstream/ldap/merge.c authd/upstream/ldap/merge.h \
 	authd/upstream/ldap/offline.c authd/upstream/ldap/offline.h \
-	authd/upstream/ldap/password.c \
+	authd/upstream/ldap/password.c authd/upstream/ldap/password.h \
 	authd/upstream/ldap/sync.c authd/upstream/ldap/sync.h \
 	authd/upstream/oidc/account.c authd/upstream/oidc/account.h \
 	authd/upstream/oidc/device.c authd/upstream/oidc/device.h \
 	authd/upstream/oidc/flows.c authd/upstream/oidc/flows.h \
 	authd/upstream/shared/account.c authd/upstream/shared/account.h \
+	authd/upstream/shared/credential.h \
 	authd/upstream/shared/identity.h \
 	authd/upstream/shared/rights.c authd/upstream/shared/rights.h \
-	authd/upstream/shared/sign_in.h \
 	authd/write/accounts.c \
 	authd/write/allowance.c \
 	authd/write/cascade.c \

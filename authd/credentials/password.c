@@ -23,6 +23,7 @@
 struct hash_job {
     const char *password, *stored;
     char *made;
+    bool matches;
     int result;
 };
 
@@ -140,6 +141,7 @@ static void verify_on_hasher(void *context)
         job->result = text_after(job->stored, "$argon2")
                           ? match_argon2(job->password, job->stored, &done_kib)
                           : match_crypt(job->password, job->stored, &done_kib);
+    job->matches = job->result > 0;
     if (job->result == 0)
         job->result = do_the_rest_of_a_hash(job->password, done_kib);
 }
@@ -160,7 +162,7 @@ static int run_job(void (*work)(void *), struct hash_job *job, struct error *err
         return r;
     if (job->result < 0)
         return error_set(error, -EIO, "cannot hash a password: %s", strerror(-job->result));
-    return job->result;
+    return 0;
 }
 
 int password_check_size(const char *password, struct error *error)
@@ -188,7 +190,7 @@ int password_prepare(const char *user_name, const char *password, char **ret_has
     return r < 0 ? r : password_hash(password, ret_hash, error);
 }
 
-int password_verify(const char *password, const char *hash, struct error *error)
+struct verification password_verify(const char *password, const char *hash, struct error *error)
 {
     struct error cost;
 
@@ -198,8 +200,12 @@ int password_verify(const char *password, const char *hash, struct error *error)
                     cost.message);
         hash = NULL;
     }
-    return run_job(verify_on_hasher, &(struct hash_job){.password = password, .stored = hash},
-                   error);
+
+    struct hash_job job = {.password = password, .stored = hash};
+    int r = run_job(verify_on_hasher, &job, error);
+    if (r < 0)
+        return VERIFIED_ERROR(r);
+    return job.matches ? VERIFIED_MATCH : VERIFIED_MISMATCH;
 }
 
 bool password_hash_is_current(const char *hash)

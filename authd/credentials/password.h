@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 
+#include "authd/credentials/verification.h"
 #include "common/error.h"
 
 #define PASSWORD_MAX_SIZE 1024
@@ -13,11 +14,10 @@ int password_prepare(const char *user_name, const char *password, char **ret_has
 /* argon2id with the configured cost, whatever the password's quality. */
 int password_hash(const char *password, char **ret_hash, struct error *error);
 /*
- * 1 if the password matches, 0 if not. A NULL hash, one that is too costly and an empty password
- * match nothing, and take as long as any other mismatch. -EIO if hashing fails, which may be after
- * a mismatch was found.
+ * A NULL hash, one that is too costly and an empty password match nothing, and take as long as any
+ * other mismatch. The error is -EIO if hashing fails, which may be after a mismatch was found.
  */
-int password_verify(const char *password, const char *hash, struct error *error);
+struct verification password_verify(const char *password, const char *hash, struct error *error);
 /* Whether a hash is argon2id with the configured cost. */
 bool password_hash_is_current(const char *hash);
 /* -EINVAL past PASSWORD_MAX_SIZE. */

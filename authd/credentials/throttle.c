@@ -354,13 +354,10 @@ int throttle_begin(const char *user, const char *source, struct throttle_ticket 
     return begin(user, source, NULL, ret, error);
 }
 
-int throttle_begin_code(const char *user, const char *secret, const char *source,
+int throttle_begin_code(const char *user, const char *digest, const char *source,
                         struct throttle_ticket *ret, struct error *error)
 {
-    char tag[DIGEST_SIZE];
-
-    digest_of(bytes_of_text(secret), tag);
-    CLEANUP(freep) char *factor = xasprintf(CODES_PREFIX "%.*s", USER_TAG_LENGTH, tag);
+    CLEANUP(freep) char *factor = xasprintf(CODES_PREFIX "%.*s", USER_TAG_LENGTH, digest);
     CLEANUP(freep) char *codes_key = key_of(user, factor);
     return begin(user, source, codes_key, ret, error);
 }

@@ -30,10 +30,10 @@ int throttle_load(struct error *error);
 int throttle_begin(const char *user, const char *source, struct throttle_ticket *ret,
                    struct error *error);
 /*
- * The same for a try at the second factor that has this secret. It must follow a right first
+ * The same for a try at the second factor with this totp_digest(). It must follow a right first
  * factor, or anybody could block the account.
  */
-int throttle_begin_code(const char *user, const char *secret, const char *source,
+int throttle_begin_code(const char *user, const char *digest, const char *source,
                         struct throttle_ticket *ret, struct error *error);
 void throttle_end(struct throttle_ticket *ticket, enum throttle_outcome outcome);
 

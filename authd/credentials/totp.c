@@ -150,12 +150,12 @@ static int store_use(struct store_txn *txn, void *context)
                      (struct bytes){&step, sizeof(step)});
 }
 
-bool totp_accept(const char *secret, const char *code, int64_t now)
+struct verification totp_verify_secret(const char *secret, const char *code, int64_t now)
 {
     struct used_code used = {USED_PREFIX, secret ? matching_step(secret, code, now) : -1};
 
     if (used.step < 0)
-        return false;
+        return VERIFIED_MISMATCH;
     digest_of(bytes_of_text(secret), used.key + strlen(USED_PREFIX));
 
     pthread_mutex_lock(&used_lock);
@@ -163,7 +163,17 @@ bool totp_accept(const char *secret, const char *code, int64_t now)
     if (fresh && store_transact(store_use, &used) < 0)
         VECTOR_PUSH(&unsaved, used);
     pthread_mutex_unlock(&used_lock);
-    return fresh;
+    return fresh ? VERIFIED_MATCH : VERIFIED_MISMATCH;
+}
+
+struct verification totp_verify(const struct user *user, const char *code, int64_t now)
+{
+    return totp_verify_secret(user->totp_secret, code, now);
+}
+
+void totp_digest(const struct user *user, char ret[static DIGEST_SIZE])
+{
+    digest_of(bytes_of_text(user->totp_secret), ret);
 }
 
 void recovery_code_generate(char ret[static RECOVERY_CODE_SIZE])
@@ -183,13 +193,17 @@ void recovery_code_digest(const char *code, char ret[static DIGEST_SIZE])
     digest_of(bytes_of_text(plain), ret);
 }
 
-int recovery_code_find(const struct user *user, const char *code)
+struct verification recovery_code_verify(const struct user *user, const char *code,
+                                         size_t *ret_index)
 {
     char digest[DIGEST_SIZE];
 
     recovery_code_digest(code, digest);
-    for (size_t i = 0; i < user->recovery_digests.count; i++)
-        if (secret_equal(digest, user->recovery_digests.items[i]))
-            return (int)i;
-    return -1;
+    for (size_t i = 0; i < user->recovery_digests.count; i++) {
+        if (secret_equal(digest, user->recovery_digests.items[i])) {
+            *ret_index = i;
+            return VERIFIED_MATCH;
+        }
+    }
+    return VERIFIED_MISMATCH;
 }

@@ -86,6 +86,13 @@ void subject_tenants(const struct model *model, symbol subject, struct symbol_se
 /* The eligible assignment that lets a user elevate to a role and ends last, or NULL. */
 const struct assignment *subject_eligibility(const struct model *model, symbol subject, symbol role,
                                              symbol tenant, int64_t now);
+
+/* One whose enrolment is not confirmed yet does not count. */
+static inline bool user_has_second_factor(const struct user *user)
+{
+    return user->totp_secret != NULL;
+}
+
 /* A role that the user holds, in any tenant, and that requires a second factor; or 0. */
 symbol role_requiring_totp(const struct model *model, const struct user *user, int64_t now);
 

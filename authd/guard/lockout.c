@@ -45,7 +45,7 @@ static bool has_credential(const struct model *model, const struct user *user, i
 
     if (!role_requiring_totp(model, user, now))
         return password || key;
-    return (password && user->totp_secret) ||
+    return (password && user_has_second_factor(user)) ||
            (key && auth_settings.totp.key_logins != KEY_LOGINS_REFUSE);
 }
 

@@ -322,7 +322,7 @@ static int require_second_factor_of(struct guard *guard, const struct user *user
 
     if (!user || user->name == guard->actor)
         return 0;
-    if (direction == GIVING && !user->totp_secret)
+    if (direction == GIVING && !user_has_second_factor(user))
         r = require_privilege(guard, SYMBOL_DEFAULT_TENANT,
                               (struct requirement){.pattern = "rbac/user:write"});
     if (r == 0)

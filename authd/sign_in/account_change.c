@@ -3,7 +3,8 @@
 #include "authd/decide/evaluate.h"
 #include "authd/fleet/forward.h"
 #include "authd/guard/guard.h"
-#include "authd/upstream/shared/sign_in.h"
+#include "authd/sign_in/steps.h"
+#include "authd/upstream/oidc/device.h"
 #include "common/text.h"
 
 #define FORWARDED_PREFIX "forwarded."
@@ -117,14 +118,15 @@ static int authorize_by_password(struct call *call, struct account_change *chang
         json_set_text(arguments, "name", change->attempt.name);
         return call_forward(call, call->operation->name, arguments);
     }
-    r = attempt_code(&change->attempt, change->code);
+    r = sign_in_require(&change->attempt, STAGES_CREDENTIALS,
+                        (struct answers){.to[STEP_CODE] = change->code});
     return r < 0 ? r : 1;
 }
 
 static int authorize_without_password(struct call *call, struct account_change *change)
 {
     const struct user *user = attempt_user(&change->attempt);
-    bool token_will_do = change->proof != PROOF_PASSWORD || upstream_wants_device(user);
+    bool token_will_do = change->proof != PROOF_PASSWORD || user_signs_in_at_provider(user);
 
     if (fleet_is_member() || !token_will_do) {
         call->audited = true;

@@ -7,11 +7,16 @@
 #include "authd/decide/holdings.h"
 #include "authd/sign_in/credential_upkeep.h"
 #include "authd/tokens/claims.h"
-#include "authd/upstream/shared/sign_in.h"
+#include "authd/upstream/ldap/password.h"
+#include "authd/upstream/oidc/device.h"
 #include "common/text.h"
 
-/* Returns the method that passed, 0 if none has yet, or a negative errno. */
-typedef int judge(struct attempt *attempt, const char *credential);
+struct credential {
+    enum method method;
+    /* `user` is NULL if there is none. Explains a mismatch in call->error. */
+    struct verification (*verify)(struct attempt *attempt, const struct user *user,
+                                  const char *answer);
+};
 
 struct stamp stamp_of(const struct user *user)
 {
@@ -104,148 +109,152 @@ int attempt_check_account(const struct attempt *attempt)
                             verdict == VERDICT_EXPIRED ? "has expired" : "is disabled");
 }
 
-static enum throttle_outcome outcome_of(const struct attempt *attempt, int r)
+static int enter_throttle(const struct attempt *attempt, enum method method,
+                          struct throttle_ticket *ret)
 {
-    if (r <= 0)
-        return r == -ENOKEY || attempt->hash_failed ? THROTTLE_FAILED : THROTTLE_UNDECIDED;
-    /* A first factor alone clears no count, or whoever has it could guess the second for ever. */
-    return r == METHOD_CODE || !attempt_user(attempt)->totp_secret ? THROTTLE_PASSED
-                                                                   : THROTTLE_UNDECIDED;
+    const char *source = attempt->source.counted;
+    struct error *error = &attempt->call->error;
+    char digest[DIGEST_SIZE];
+
+    if (method != METHOD_CODE)
+        return throttle_begin(attempt->name, source, ret, error);
+    totp_digest(attempt_user(attempt), digest);
+    return throttle_begin_code(attempt->name, digest, source, ret, error);
 }
 
-static judge judge_code;
-
-static int run_step(struct attempt *attempt, judge *step, const char *credential)
+static enum throttle_outcome outcome_of(const struct attempt *attempt, enum method method, int r)
 {
-    const char *name = attempt->name, *source = attempt->source.counted;
-    struct call *call = attempt->call;
+    /* A hash may have failed in the padding, which only a wrong password gets. */
+    if (r == -ENOKEY || (r == -EIO && method == METHOD_PASSWORD))
+        return THROTTLE_FAILED;
+    if (r < 0)
+        return THROTTLE_UNDECIDED;
+    /* A first factor alone clears no count, or whoever has it could guess the second for ever. */
+    return method == METHOD_CODE || !user_has_second_factor(attempt_user(attempt))
+               ? THROTTLE_PASSED
+               : THROTTLE_UNDECIDED;
+}
+
+static int try_credential(struct attempt *attempt, struct credential credential, const char *answer)
+{
     struct throttle_ticket ticket;
 
-    int r = step == judge_code ? throttle_begin_code(name, attempt_user(attempt)->totp_secret,
-                                                     source, &ticket, &call->error)
-                               : throttle_begin(name, source, &ticket, &call->error);
+    int r = enter_throttle(attempt, credential.method, &ticket);
     if (r < 0)
         return attempt_refused(attempt, r);
 
-    call_refresh(call);
-    r = step(attempt, credential);
-    call_refresh(call);
-    if (r > 0)
-        r = attempt_check_account(attempt) ?: r;
-    throttle_end(&ticket, outcome_of(attempt, r));
+    call_refresh(attempt->call);
+    struct verification result = credential.verify(attempt, attempt_user(attempt), answer);
+    call_refresh(attempt->call);
+    attempt->offline |= result.offline;
+    attempt->may_retry = result.outcome == VERIFICATION_MISMATCH;
+
+    /* The account's state is told only to somebody who has its credential. */
+    r = verification_errno(result) ?: attempt_check_account(attempt);
+    throttle_end(&ticket, outcome_of(attempt, credential.method, r));
+    if (result.outcome == VERIFICATION_PENDING)
+        return 0;
     if (r < 0)
         return attempt_refused(attempt, r);
-    attempt->methods |= (enum method)r;
-    return r > 0;
+    attempt->methods |= credential.method;
+    return 0;
 }
 
-static int judge_password(struct attempt *attempt, const char *password)
+static struct verification verify_password(struct attempt *attempt, const struct user *user,
+                                           const char *password)
 {
-    const struct user *user = attempt_user(attempt);
     struct call *call = attempt->call;
-    int r;
+    struct verification result =
+        user && user->managed_by
+            ? ldap_password_verify(call, user, password)
+            : password_verify(password, user ? user->password_hash : NULL, &call->error);
 
-    if (user && user->managed_by) {
-        r = upstream_verify_password(call, user, password);
-        attempt->offline = r == 1;
-        r = r == -EACCES ? 0 : r < 0 ? r : 1;
-    } else {
-        r = password_verify(password, user ? user->password_hash : NULL, &call->error);
-    }
-    attempt->hash_failed = r == -EIO;
-    if (r < 0)
-        return r;
-    return r ? METHOD_PASSWORD : refuse_credential(&call->error);
+    if (result.outcome == VERIFICATION_MISMATCH)
+        refuse_credential(&call->error);
+    return result;
 }
 
 int attempt_password(struct attempt *attempt, const char *password)
 {
     int r = password_check_size(password, &attempt->call->error);
     if (r >= 0)
-        r = run_step(attempt, judge_password, password);
+        r = try_credential(attempt, (struct credential){METHOD_PASSWORD, verify_password},
+                           password);
     if (r < 0)
         return r;
     rehash_if_outdated(attempt, password);
     return attempt_check_account(attempt);
 }
 
-static int judge_code(struct attempt *attempt, const char *code)
+static struct verification verify_code(struct attempt *attempt, const struct user *user,
+                                       const char *code)
 {
-    const struct user *user = attempt_user(attempt);
-    struct call *call = attempt->call;
+    struct verification result = VERIFIED_MISMATCH;
+    size_t index;
 
-    if (user && totp_accept(user->totp_secret, code, call->now))
-        return METHOD_CODE;
-
-    int r =
-        user && recovery_code_find(user, code) >= 0 ? recovery_code_spend(attempt, code) : -ENOKEY;
-    if (r == -ENOKEY)
-        return error_set_reason(&call->error, r, "invalid_code",
-                                "the code is wrong, or has been used already");
-    return r < 0 ? r : METHOD_CODE;
+    if (user && is_match(totp_verify(user, code, attempt->call->now)))
+        return VERIFIED_MATCH;
+    if (user && is_match(recovery_code_verify(user, code, &index)))
+        result = recovery_code_spend(attempt, code);
+    if (result.outcome == VERIFICATION_MISMATCH)
+        error_format(&attempt->call->error, "invalid_code",
+                     "the code is wrong, or has been used already");
+    return result;
 }
 
 int attempt_code(struct attempt *attempt, const char *code)
 {
-    struct call *call = attempt->call;
-
-    int r = attempt_check_account(attempt);
-    if (r < 0 || !attempt_user(attempt)->totp_secret)
-        return r;
-    if (!code) {
-        /* That is how a client learns to ask for it, and no refusal. */
-        call->audited = true;
-        return error_set_reason(&call->error, -ENOKEY, "code_required",
-                                "this account also takes a code from its authenticator app");
-    }
-    r = run_step(attempt, judge_code, code);
-    return r < 0 ? r : 0;
+    return try_credential(attempt, (struct credential){METHOD_CODE, verify_code}, code);
 }
 
-static int judge_device(struct attempt *attempt, const char *handle)
+static struct verification verify_device(struct attempt *attempt, const struct user *user,
+                                         const char *handle)
 {
-    const struct user *user = attempt_user(attempt);
-
-    if (!user)
-        return refuse_credential(&attempt->call->error);
-
-    int r = upstream_device_wait(attempt->call, user, handle);
-    if (r == -EACCES)
-        return -ENOKEY;
-    return r > 0 ? METHOD_OIDC : r;
+    if (user)
+        return device_verify(attempt->call, user, handle);
+    refuse_credential(&attempt->call->error);
+    return VERIFIED_MISMATCH;
 }
 
 int attempt_device(struct attempt *attempt, const char *handle)
 {
-    return run_step(attempt, judge_device, handle);
+    return try_credential(attempt, (struct credential){METHOD_OIDC, verify_device}, handle);
 }
 
-static int judge_account(struct attempt *attempt, const char *unused)
+int attempt_without_credential(struct attempt *attempt, enum method method)
 {
-    (void)unused;
-    return attempt_check_account(attempt);
+    struct throttle_ticket ticket;
+
+    int r = enter_throttle(attempt, method, &ticket);
+    if (r < 0)
+        return attempt_refused(attempt, r);
+
+    call_refresh(attempt->call);
+    r = attempt_check_account(attempt);
+    throttle_end(&ticket, r < 0 ? THROTTLE_FAILED : THROTTLE_UNDECIDED);
+    if (r < 0)
+        return attempt_refused(attempt, r);
+    attempt->methods |= method;
+    return 0;
 }
 
-int attempt_without_credential(struct attempt *attempt)
+int attempt_unnamed(struct call *call, struct source source,
+                    struct verification (*verify)(struct call *call, void *context), void *context)
 {
-    return run_step(attempt, judge_account, NULL) ?: attempt_check_account(attempt);
-}
+    struct attempt nobody = attempt_start(call, NULL, NULL, source);
+    struct throttle_ticket ticket;
 
-int attempt_meets_demand(struct attempt *attempt)
-{
-    const struct user *user = attempt_user(attempt);
-    struct call *call = attempt->call;
+    int r = throttle_begin(NULL, source.counted, &ticket, &call->error);
+    struct verification result = r < 0 ? VERIFIED_ERROR(r) : verify(call, context);
+    bool mismatch = result.outcome == VERIFICATION_MISMATCH;
+    if (r >= 0)
+        throttle_end(&ticket, mismatch ? THROTTLE_FAILED : THROTTLE_UNDECIDED);
 
-    symbol role =
-        attempt->methods & METHOD_CODE ? 0 : role_requiring_totp(call->model, user, call->now);
-    if (!role)
-        return 0;
-    if (user->totp_secret)
-        return error_set_reason(&call->error, -EACCES, "totp_required",
-                                "the role '%s' demands a second factor, and this login gave none",
-                                symbol_text(role));
-    return error_set_reason(&call->error, -EACCES, "totp_enrollment_required",
-                            "the role '%s' demands a second factor; set one up with "
-                            "`rbacctl totp enroll %s`",
-                            symbol_text(role), attempt->name);
+    r = verification_errno(result);
+    if (is_match(result) || result.outcome == VERIFICATION_PENDING)
+        return r;
+    attempt_audit(&nobody, mismatch || r == -EAGAIN ? AUDIT_DENIED : AUDIT_FAILED,
+                  call->error.message);
+    call->audited = true;
+    return r;
 }

@@ -1,12 +1,14 @@
 /*
- * One attempt to prove who a user is: the only place where a credential is judged, so that each is
- * throttled and each refusal audited. Every step may wait, and moves call->model to the present.
+ * One attempt to prove who a user is: the only place where a credential is verified, so that each
+ * is throttled and each refusal audited. steps.h says which credential is due. Verifying one may
+ * wait, and moves call->model to the present.
  *
  * -ENOKEY is a refusal, -EAGAIN the throttle, and anything else no verdict.
  */
 #pragma once
 
 #include "authd/credentials/source.h"
+#include "authd/credentials/verification.h"
 #include "authd/request/call.h"
 #include "authd/tokens/session.h"
 
@@ -21,6 +23,8 @@ struct stamp stamp_of(const struct user *user);
 /* NULL if the user has since been deleted, disabled or given another password. */
 const struct user *stamp_find(const struct model *model, const struct stamp *stamp);
 
+#define ATTEMPT_NOTE_SIZE 64
+
 struct attempt {
     struct call *call;
     struct stamp stamp;
@@ -29,7 +33,10 @@ struct attempt {
     const char *service; /* PAM's, or NULL */
     enum method methods; /* passed so far */
     bool offline;        /* by a directory's cached password */
-    bool hash_failed;    /* perhaps in the padding, which only a wrong password gets */
+    bool interactive;    /* the client can show a prompt and come back with the answer */
+    bool may_retry;      /* it was refused only for an answer that was wrong or missing */
+    /* What the step that is due must remember from its prompt. The client can read it. */
+    char note[ATTEMPT_NOTE_SIZE];
 };
 
 /* `user` is NULL if `name` is nobody's, which then takes as long and is refused in the same words.
@@ -48,16 +55,23 @@ static inline const struct user *attempt_user(const struct attempt *attempt)
 
 /* That attempt_user() is not NULL and its account is usable, as after each success below. */
 int attempt_check_account(const struct attempt *attempt);
-int attempt_password(struct attempt *attempt, const char *password);
-/* A TOTP or recovery code. Passes if the user has no second factor; NULL is `code_required`. */
-int attempt_code(struct attempt *attempt, const char *code);
-/* 1 once the user has signed in at their provider, 0 to call again. */
-int attempt_device(struct attempt *attempt, const char *handle);
-/* Checks only the throttle and the account's state. */
-int attempt_without_credential(struct attempt *attempt);
 
-/* -EACCES if one of the user's roles demands a second factor and none was given. */
-int attempt_meets_demand(struct attempt *attempt);
+/* Each adds its method to attempt->methods if the credential matches. */
+int attempt_password(struct attempt *attempt, const char *password);
+/* A TOTP or recovery code. Only for the step STEP_CODE, which makes sure that a first factor
+ * passed. */
+int attempt_code(struct attempt *attempt, const char *code);
+/* Also returns 0, and adds nothing, while the user has not finished at their provider. */
+int attempt_device(struct attempt *attempt, const char *handle);
+/* Checks only the throttle and the account's state, and then adds `method`, which may be 0. */
+int attempt_without_credential(struct attempt *attempt, enum method method);
+
+/*
+ * For a credential that itself says whose it is, as a provider's ID token does. A mismatch counts
+ * for the source alone. -EINPROGRESS while it is pending. The user's own attempt follows.
+ */
+int attempt_unnamed(struct call *call, struct source source,
+                    struct verification (*verify)(struct call *call, void *context), void *context);
 
 struct audit_origin attempt_origin(const struct attempt *attempt);
 void attempt_audit(struct attempt *attempt, enum audit_outcome outcome, const char *reason);

@@ -56,17 +56,17 @@ void rehash_if_outdated(struct attempt *attempt, const char *password)
 static int remove_code(struct write *write, struct user *user, const void *code,
                        struct error *error)
 {
-    int spent = recovery_code_find(user, code);
+    size_t spent = 0;
 
-    if (spent < 0)
+    if (!is_match(recovery_code_verify(user, code, &spent)))
         return error_set(error, -ENOKEY, "the recovery code has been used already");
 
-    CLEANUP(freep) const char **rest = texts_without(&user->recovery_digests, (size_t)spent);
+    CLEANUP(freep) const char **rest = texts_without(&user->recovery_digests, spent);
     write_put(write, &user->record);
     return 0;
 }
 
-int recovery_code_spend(struct attempt *attempt, const char *code)
+static int spend(struct attempt *attempt, const char *code)
 {
     struct error *error = &attempt->call->error;
 
@@ -75,4 +75,13 @@ int recovery_code_spend(struct attempt *attempt, const char *code)
 
     json_auto_t *arguments = json_pack("{ss ss}", "name", attempt->name, "code", code);
     return fleet_forward("forwarded.recover", arguments, NULL, error);
+}
+
+struct verification recovery_code_spend(struct attempt *attempt, const char *code)
+{
+    int r = spend(attempt, code);
+
+    if (r == -ENOKEY)
+        return VERIFIED_MISMATCH;
+    return r < 0 ? VERIFIED_ERROR(r) : VERIFIED_MATCH;
 }

@@ -7,5 +7,5 @@
 bool hash_is_outdated(const struct user *user);
 /* For a password that was just verified. A failure leaves the old hash, and the login unharmed. */
 void rehash_if_outdated(struct attempt *attempt, const char *password);
-/* -ENOKEY unless this call is the one that used the code up. */
-int recovery_code_spend(struct attempt *attempt, const char *code);
+/* A match only if this call is the one that used the code up. */
+struct verification recovery_code_spend(struct attempt *attempt, const char *code);

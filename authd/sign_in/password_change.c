@@ -7,6 +7,7 @@
 #include "authd/credentials/quality.h"
 #include "authd/fleet/forward.h"
 #include "authd/sign_in/account_change.h"
+#include "authd/sign_in/steps.h"
 #include "authd/tokens/issue.h"
 #include "common/text.h"
 #include "common/timestamp.h"
@@ -25,16 +26,19 @@ int password_is_kept_here(const struct user *user, struct error *error)
                             symbol_text(user->name), user->managed_by);
 }
 
-static int check_age(const struct user *user, int64_t now, struct error *error)
+static int check_age(struct attempt *attempt)
 {
-    enum password_state state = password_state(user, now);
+    const struct user *user = attempt_user(attempt);
+    struct error *error = &attempt->call->error;
     char earliest[TIMESTAMP_SIZE];
 
-    if (state == PASSWORD_LAPSED)
-        return error_set_reason(error, -EACCES, "password_expired",
-                                "the password expired too long ago; an admin must reset it");
-    if (state == PASSWORD_MUST_CHANGE || password_earliest_change(user) <= now)
+    /* A change that is due may be made however young the password is. */
+    if (sign_in_next(attempt, STAGE_AGEING) == STEP_CHANGE_PASSWORD)
         return 0;
+
+    int r = sign_in_check(attempt, STAGE_AGEING);
+    if (r < 0 || password_earliest_change(user) <= attempt->call->now)
+        return r;
     return error_set_reason(error, -EACCES, "password_too_recent",
                             "the password cannot be changed again before %s",
                             timestamp_format(password_earliest_change(user), earliest));
@@ -49,7 +53,7 @@ int password_change_begin(struct attempt *attempt, const char *old_password)
         return r;
     r = password_is_kept_here(attempt_user(attempt), &call->error);
     if (r >= 0)
-        r = check_age(attempt_user(attempt), call->now, &call->error);
+        r = check_age(attempt);
     return r < 0 ? attempt_refused(attempt, r) : 0;
 }
 

@@ -99,7 +99,7 @@ bool session_is_live(const struct session *session, const struct model *model, i
     if (session->methods & METHOD_NAME_ONLY)
         return authentication_is_open();
     /* An enrolment that an older version stored has not raised the epoch. */
-    if (is_sign_in(session) && user->totp_secret && !(session->methods & METHOD_CODE))
+    if (is_sign_in(session) && user_has_second_factor(user) && !(session->methods & METHOD_CODE))
         return false;
     /* Changing one's own password ends the sign-ins made with the old one, but not one's shells. */
     return session->kind == SESSION_LOGIN || !(session->methods & METHOD_PASSWORD) ||

@@ -6,7 +6,6 @@
 #include "authd/upstream/ldap/offline.h"
 #include "authd/upstream/ldap/sync.h"
 #include "authd/upstream/shared/rights.h"
-#include "authd/upstream/shared/sign_in.h"
 #include "common/process.h"
 #include "common/settings/ldap.h"
 #include "common/settings/oidc.h"

@@ -20,7 +20,7 @@ enum token_algorithm {
     TOKEN_HS256,
 };
 
-/* What becomes of an ssh key login by a user whose role demands TOTP. */
+/* What becomes of an ssh key login by a user whose role requires TOTP. */
 enum key_logins {
     KEY_LOGINS_REFUSE,
     KEY_LOGINS_AUDIT,

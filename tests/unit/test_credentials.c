@@ -22,21 +22,21 @@
 static void a_code_passes_within_one_step_and_once(void **state)
 {
     (void)state;
-    assert_false(totp_accept(RFC_SECRET, RFC_CODE, RFC_TIME - 60));
-    assert_false(totp_accept(RFC_SECRET, RFC_CODE, RFC_TIME + 60));
-    assert_false(totp_accept(RFC_SECRET, "81804", RFC_TIME));
-    assert_false(totp_accept(RFC_SECRET, "07081804", RFC_TIME));
-    assert_false(totp_accept(NULL, RFC_CODE, RFC_TIME));
-    assert_true(totp_accept(RFC_SECRET, RFC_CODE, RFC_TIME + 30));
-    assert_false(totp_accept(RFC_SECRET, RFC_CODE, RFC_TIME));
-    assert_true(totp_accept(RFC_SECRET, RFC_NEXT_CODE, RFC_TIME));
+    assert_false(is_match(totp_verify_secret(RFC_SECRET, RFC_CODE, RFC_TIME - 60)));
+    assert_false(is_match(totp_verify_secret(RFC_SECRET, RFC_CODE, RFC_TIME + 60)));
+    assert_false(is_match(totp_verify_secret(RFC_SECRET, "81804", RFC_TIME)));
+    assert_false(is_match(totp_verify_secret(RFC_SECRET, "07081804", RFC_TIME)));
+    assert_false(is_match(totp_verify_secret(NULL, RFC_CODE, RFC_TIME)));
+    assert_true(is_match(totp_verify_secret(RFC_SECRET, RFC_CODE, RFC_TIME + 30)));
+    assert_false(is_match(totp_verify_secret(RFC_SECRET, RFC_CODE, RFC_TIME)));
+    assert_true(is_match(totp_verify_secret(RFC_SECRET, RFC_NEXT_CODE, RFC_TIME)));
 }
 
 static void a_code_older_than_the_last_one_used_is_refused(void **state)
 {
     (void)state;
-    assert_true(totp_accept(RFC_SECRET, RFC_NEXT_CODE, RFC_TIME));
-    assert_false(totp_accept(RFC_SECRET, RFC_CODE, RFC_TIME));
+    assert_true(is_match(totp_verify_secret(RFC_SECRET, RFC_NEXT_CODE, RFC_TIME)));
+    assert_false(is_match(totp_verify_secret(RFC_SECRET, RFC_CODE, RFC_TIME)));
 }
 
 static void each_age_begins_at_its_second(void **state)
@@ -119,11 +119,11 @@ static void an_empty_password_and_a_missing_hash_match_nothing(void **state)
     auth_settings.password.memory_kib = 64;
     assert_int_equal(password_hash("right", &hash, &error), 0);
     assert_int_equal(password_hash("", &of_empty, &error), 0);
-    assert_int_equal(password_verify("right", hash, &error), 1);
-    assert_int_equal(password_verify("wrong", hash, &error), 0);
-    assert_int_equal(password_verify("", of_empty, &error), 0);
-    assert_int_equal(password_verify("right", NULL, &error), 0);
-    assert_int_equal(password_verify("right", "", &error), 0);
+    assert_int_equal(password_verify("right", hash, &error).outcome, VERIFICATION_MATCH);
+    assert_int_equal(password_verify("wrong", hash, &error).outcome, VERIFICATION_MISMATCH);
+    assert_int_equal(password_verify("", of_empty, &error).outcome, VERIFICATION_MISMATCH);
+    assert_int_equal(password_verify("right", NULL, &error).outcome, VERIFICATION_MISMATCH);
+    assert_int_equal(password_verify("right", "", &error).outcome, VERIFICATION_MISMATCH);
 }
 
 struct sharing {

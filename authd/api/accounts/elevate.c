@@ -2,10 +2,9 @@
 #include <sys/param.h>
 
 #include "authd/api/accounts/operations.h"
-#include "authd/credentials/ageing.h"
-#include "authd/credentials/totp.h"
 #include "authd/decide/holdings.h"
 #include "authd/sign_in/account_change.h"
+#include "authd/sign_in/steps.h"
 #include "common/settings/auth.h"
 #include "common/text.h"
 #include "common/timestamp.h"
@@ -34,21 +33,6 @@ static int address(const struct write *write, const struct user *user,
     return find_tenant(write_model(write), elevation->tenant, &ret->tenant, error);
 }
 
-/* Judged with the role in hand, since it may be the one that makes the demand. */
-static int check_second_factor(const struct write *write, const struct user *user,
-                               struct error *error)
-{
-    symbol role =
-        user->totp_secret ? 0 : role_requiring_totp(write_model(write), user, timestamp_now());
-
-    if (!role)
-        return 0;
-    return error_set_reason(error, -EACCES, "totp_enrollment_required",
-                            "the role '%s' demands a second factor; set one up with "
-                            "`rbacctl totp enroll`",
-                            symbol_text(role));
-}
-
 static int take_role(struct write *write, struct user *user, const void *context,
                      struct error *error)
 {
@@ -68,15 +52,16 @@ static int take_role(struct write *write, struct user *user, const void *context
         return error_set_reason(error, -EACCES, "not_eligible",
                                 "%s is not eligible for the role '%.64s'", symbol_text(user->name),
                                 elevation->role);
-    if (password_state(user, now) >= PASSWORD_MUST_CHANGE)
-        return error_set_reason(error, -EACCES, "password_change_required",
-                                "the password must be changed first");
+    r = elevation_check_ageing(user, now, error);
+    if (r < 0)
+        return r;
 
     taken.until = MIN(now + elevation->seconds, offer->until ?: INT64_MAX);
     taken.reason = elevation->reason;
     json_object_update_new(elevation->change.attempt.call->result,
                            record_to_json(write_put(write, &taken.record), VIEW_SHOW));
-    return check_second_factor(write, user, error);
+    /* Judged with the role in hand, since it may be the one that requires a second factor. */
+    return elevation_check_roles(write_model(write), user, now, error);
 }
 
 static int read_duration(const json_t *value, int64_t *ret, struct error *error)

@@ -40,6 +40,5 @@ int handle_forwarded_recover(struct call *call)
         return r;
 
     struct attempt attempt = attempt_from_member(call, name);
-    r = recovery_code_spend(&attempt, code);
-    return r < 0 ? r : 0;
+    return verification_errno(recovery_code_spend(&attempt, code));
 }

@@ -52,7 +52,7 @@ int handle_password_change(struct call *call)
     struct attempt attempt = attempt_start(call, user, name, source);
     r = password_change_begin(&attempt, old_password);
     if (r >= 0 && !signed_in)
-        r = attempt_code(&attempt, code);
+        r = sign_in_require(&attempt, STAGES_CREDENTIALS, (struct answers){.to[STEP_CODE] = code});
     if (r >= 0)
         r = password_change_finish(&attempt, old_password, new_password);
     if (r >= 0)

@@ -13,7 +13,7 @@ struct confirmation {
 
 static int refuse_second(const struct user *user, struct error *error)
 {
-    if (!user->totp_secret)
+    if (!user_has_second_factor(user))
         return 0;
     return error_set_reason(error, -EEXIST, "exists",
                             "%s has a second factor already; remove it first",
@@ -110,7 +110,7 @@ int handle_totp_confirm(struct call *call)
     if (!user->totp_pending_secret)
         return error_set_reason(&call->error, -ENOENT, "not_found", "%s has begun no enrolment",
                                 change.attempt.name);
-    if (!totp_accept(user->totp_pending_secret, change.code, call->now))
+    if (!is_match(totp_verify_secret(user->totp_pending_secret, change.code, call->now)))
         return error_set_reason(&call->error, -EINVAL, "invalid_code",
                                 "the code is wrong; check the clocks of the device and this host");
     return confirm_pending(&change, user->totp_pending_secret);
@@ -120,7 +120,7 @@ static int remove_factor(struct write *write, struct user *user, const void *unu
                          struct error *error)
 {
     (void)unused;
-    if (!user->totp_secret && !user->totp_pending_secret)
+    if (!user_has_second_factor(user) && !user->totp_pending_secret)
         return error_set_reason(error, -ENOENT, "not_found", "%s has no second factor",
                                 symbol_text(user->name));
     user->totp_secret = user->totp_pending_secret = NULL;

@@ -90,8 +90,8 @@ static void describe_user(struct call *call, const struct user *user)
 {
     json_object_update_new(call->result, user_profile(user));
     json_object_set_new(call->result, "has_password", json_boolean(user->password_hash));
-    json_object_set_new(call->result, "has_totp", json_boolean(user->totp_secret));
-    if (user->totp_secret)
+    json_object_set_new(call->result, "has_totp", json_boolean(user_has_second_factor(user)));
+    if (user_has_second_factor(user))
         json_object_set_new(call->result, "recovery_codes_left",
                             json_integer((json_int_t)user->recovery_digests.count));
     json_set_time(call->result, "expires", user->expires);

@@ -2,7 +2,6 @@
 #include "common/settings/oidc.h"
 #include "authd/api/auth/operations.h"
 #include "authd/api/auth/sign_in.h"
-#include "authd/credentials/throttle.h"
 #include "authd/upstream/oidc/account.h"
 #include "authd/upstream/oidc/device.h"
 #include "authd/upstream/oidc/flows.h"
@@ -132,6 +131,7 @@ int handle_oidc_device(struct call *call)
 /* The query with which the browser came back. */
 struct callback {
     const char *state, *code, *issuer, *refusal, *refusal_detail;
+    json_t **ret_flow; /* the one that `state` names, once it has been taken */
 };
 
 static int redeem(struct call *call, const struct callback *callback, const json_t *flow,
@@ -162,28 +162,42 @@ static int redeem(struct call *call, const struct callback *callback, const json
             &call->error, -EACCES, "stale_sign_in",
             "an admin token takes a fresh sign-in, and the provider's auth_time "
             "shows none");
-    return 1;
+    return 0;
 }
 
-/* 1 with the account noted in the flow, or 0 while the provider is waiting for the user. */
-static int identify(struct call *call, const struct callback *callback, json_t *flow)
+static struct verification ask_provider(struct call *call, const struct callback *callback,
+                                        json_t *flow, json_t **ret_verified)
 {
+    if (!json_object_get(flow, "redeem"))
+        return device_poll(flow, ret_verified, &call->error);
+
+    int r = redeem(call, callback, flow, ret_verified);
+    return r < 0 ? upstream_failure(r) : VERIFIED_MATCH;
+}
+
+/* A match notes the account in the flow. */
+static struct verification identify(struct call *call, void *context)
+{
+    const struct callback *callback = context;
+    json_t *flow = *callback->ret_flow = flow_take(callback->state, call->peer->uid);
     json_auto_t *verified = NULL;
 
-    if (!flow || json_object_get(flow, "pam_user"))
-        return error_set_reason(&call->error, -EACCES, "invalid_state",
-                                "this sign-in is unknown, finished or too old; begin again");
+    if (!flow || json_object_get(flow, "pam_user")) {
+        error_format(&call->error, "invalid_state",
+                     "this sign-in is unknown, finished or too old; begin again");
+        return VERIFIED_MISMATCH;
+    }
     if (json_object_get(flow, "user"))
-        return 1;
+        return VERIFIED_MATCH;
 
-    int r = json_object_get(flow, "redeem") ? redeem(call, callback, flow, &verified)
-                                            : device_poll(flow, &verified, &call->error);
+    struct verification result = ask_provider(call, callback, flow, &verified);
     call_refresh(call);
-    if (r <= 0)
-        return r;
-    r = oidc_admit(call, verified);
+    if (!is_match(result))
+        return result;
+
+    int r = oidc_admit(call, verified);
     if (r < 0)
-        return r;
+        return upstream_failure(r);
 
     const struct user *user = oidc_bound_user(call->model, verified);
     json_object_update_new(flow,
@@ -191,7 +205,7 @@ static int identify(struct call *call, const struct callback *callback, json_t *
                                      user->uuid, "epoch", (json_int_t)user->session_epoch,
                                      "expires", (json_int_t)call->now + SECOND_FACTOR_SECONDS));
     json_set_text(flow, "id_token", json_text(json_object_get(verified, "tokens"), "id_token"));
-    return 1;
+    return VERIFIED_MATCH;
 }
 
 static const struct user *user_of_flow(const struct model *model, const json_t *flow)
@@ -204,61 +218,36 @@ static const struct user *user_of_flow(const struct model *model, const json_t *
                : NULL;
 }
 
-/* Until the provider has named somebody, a failure counts for the source alone. */
-static int identify_throttled(struct call *call, const struct callback *callback,
-                              struct source source, json_t **ret_flow)
-{
-    struct attempt nobody = attempt_start(call, NULL, NULL, source);
-    struct throttle_ticket ticket;
-
-    int r = throttle_begin(NULL, source.counted, &ticket, &call->error);
-    if (r >= 0) {
-        *ret_flow = flow_take(callback->state, call->peer->uid);
-        r = identify(call, callback, *ret_flow);
-        throttle_end(&ticket, r == -EACCES ? THROTTLE_FAILED : THROTTLE_UNDECIDED);
-    }
-    if (r >= 0)
-        return r;
-
-    attempt_audit(&nobody, r == -EACCES || r == -EAGAIN ? AUDIT_DENIED : AUDIT_FAILED,
-                  call->error.message);
-    call->audited = true;
-    return r == -EACCES ? -ENOKEY : r;
-}
-
 int handle_oidc_finish(struct call *call)
 {
-    struct callback callback = {0};
-    struct sign_in sign_in = {0};
     json_auto_t *flow = NULL;
+    struct callback callback = {.ret_flow = &flow};
+    struct sign_in sign_in = {0};
     struct source source;
 
     int r = call_arguments(call, REQUIRED("state", &callback.state), OPTIONAL("code", &callback.code),
                            OPTIONAL("iss", &callback.issuer), OPTIONAL("error", &callback.refusal),
                            OPTIONAL("error_description", &callback.refusal_detail),
-                           OPTIONAL("totp", &sign_in.code), OPTIONAL("source", &sign_in.source),
+                           OPTIONAL("totp", &sign_in.answers.to[STEP_CODE]), OPTIONAL("source", &sign_in.source),
                            OPTIONAL("cookie", &sign_in.cookie))
                 ?: oidc_require(&call->error) ?: find_source(call, sign_in.source, &source);
     if (r >= 0)
-        r = identify_throttled(call, &callback, source, &flow);
-    if (r < 0)
-        return r;
-    if (r == 0) {
+        r = attempt_unnamed(call, source, identify, &callback);
+    if (r == -EINPROGRESS) {
         keep_flow(call, callback.state, flow);
         call->status = 202;
         return json_object_set_new(call->result, "pending", json_true());
     }
+    if (r < 0)
+        return r;
 
     struct attempt attempt =
         attempt_start(call, user_of_flow(call->model, flow), json_text(flow, "user"), source);
     sign_in.audience = json_text(flow, "audience");
-    r = attempt_without_credential(&attempt);
-    attempt.methods = METHOD_OIDC;
+    r = attempt_without_credential(&attempt, METHOD_OIDC);
     if (r >= 0)
         r = sign_in_finish(&attempt, &sign_in);
-
-    const char *reason = r < 0 ? call->error.reason : NULL;
-    if (text_equal(reason, "code_required") || text_equal(reason, "invalid_code"))
+    if (attempt.may_retry)
         keep_flow(call, callback.state, flow);
     if (r >= 0 && !sign_in.cookie)
         json_set_text(call->result, "id_token", json_text(flow, "id_token"));

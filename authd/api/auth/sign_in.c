@@ -1,7 +1,6 @@
 #include "authd/api/auth/sign_in.h"
 
 #include "authd/api/auth/operations.h"
-#include "authd/credentials/ageing.h"
 #include "authd/tokens/revoke.h"
 #include "common/text.h"
 
@@ -59,29 +58,6 @@ int check_audience(struct call *call, const struct user *user, const char *audie
                             "an admin token is given only to the user's own uid, or to root");
 }
 
-static int check_password_age(struct attempt *attempt)
-{
-    struct call *call = attempt->call;
-
-    switch (password_state(attempt_user(attempt), call->now)) {
-    case PASSWORD_LAPSED:
-        return error_set_reason(&call->error, -EACCES, "password_expired",
-                                "the password expired too long ago; an admin must reset it");
-    case PASSWORD_MUST_CHANGE:
-        return error_set_reason(&call->error, -EACCES, "password_change_required",
-                                "the password must be changed first");
-    default:
-        return 0;
-    }
-}
-
-static int check_demands(struct attempt *attempt)
-{
-    int r = attempt_meets_demand(attempt) ?: check_password_age(attempt);
-
-    return r < 0 ? attempt_refused(attempt, r) : 0;
-}
-
 static int begin_session(struct attempt *attempt, enum session_kind kind,
                          const struct sign_in *sign_in)
 {
@@ -97,8 +73,8 @@ static int begin_session(struct attempt *attempt, enum session_kind kind,
     if (r < 0)
         return attempt_refused(attempt, r);
     answer_with_tokens(call, &issued, sign_in->cookie);
-    if (verified && password_state(request.user, call->now) == PASSWORD_EXPIRES_SOON)
-        json_set_time(call->result, "password_expires", password_expiry(request.user));
+    if (verified)
+        json_set_time(call->result, "password_expires", sign_in_expiry_warning(attempt));
     return 0;
 }
 
@@ -110,11 +86,7 @@ int sign_in_finish(struct attempt *attempt, const struct sign_in *sign_in)
     if (r >= 0 && admin && sign_in->cookie)
         r = error_set(&attempt->call->error, -EINVAL, "an admin token is never put into a cookie");
     if (r >= 0)
-        r = attempt_code(attempt, sign_in->code);
-    if (r < 0)
-        return r;
-
-    r = check_demands(attempt);
+        r = sign_in_require(attempt, STAGES_ALL, sign_in->answers);
     return r < 0 ? r : begin_session(attempt, admin ? SESSION_ADMIN : SESSION_API, sign_in);
 }
 
@@ -138,28 +110,29 @@ static int sign_in_by_name(struct attempt *attempt, const struct sign_in *sign_i
         return error_set_reason(&attempt->call->error, -EACCES, "password_required",
                                 "an admin token takes a password, in open mode too");
 
-    int r = attempt_without_credential(attempt);
-    attempt->methods = METHOD_NAME_ONLY;
+    int r = attempt_without_credential(attempt, METHOD_NAME_ONLY);
     return r < 0 ? r : begin_session(attempt, SESSION_API, sign_in);
 }
 
 int handle_login(struct call *call)
 {
-    const char *typed = NULL, *password = NULL;
     struct sign_in sign_in = {0};
+    const char *typed = NULL, **password = &sign_in.answers.to[STEP_PASSWORD];
     struct source source;
 
-    int r = call_arguments(call, REQUIRED("user", &typed),
-                           ((struct argument){"password", ARGUMENT_TEXT, &password,
-                                              .required = !authentication_is_open()}),
-                           SIGN_IN_ARGUMENTS(sign_in));
+    int r = call_arguments(
+        call, REQUIRED("user", &typed),
+        ((struct argument){"password", ARGUMENT_TEXT, password,
+                           .required = !authentication_is_open()}),
+        OPTIONAL("code", &sign_in.answers.to[STEP_CODE]), OPTIONAL("source", &sign_in.source),
+        OPTIONAL("audience", &sign_in.audience), OPTIONAL("cookie", &sign_in.cookie));
     if (r < 0)
         return r;
 
     CLEANUP(free_secretp) char *name = xstrdup(typed);
     text_fold(name);
     const struct user *user = user_signing_in(call->model, name);
-    bool by_name = authentication_is_open() && (!password || !*password);
+    bool by_name = authentication_is_open() && (!*password || !**password);
     r = by_name ? require_local_process(call, &sign_in) : require_right_to_try(call, user);
     if (r >= 0)
         r = check_audience(call, user, sign_in.audience);
@@ -171,7 +144,7 @@ int handle_login(struct call *call)
     struct attempt attempt = attempt_start(call, user, name, source);
     if (by_name)
         return sign_in_by_name(&attempt, &sign_in);
-    r = attempt_password(&attempt, password);
+    r = sign_in_require(&attempt, STAGE_FIRST_FACTOR, sign_in.answers);
     return r < 0 ? r : sign_in_finish(&attempt, &sign_in);
 }
 
@@ -185,7 +158,7 @@ static int check_refresh(const struct session *session, void *context)
     if (session->methods & METHOD_NAME_ONLY)
         return require_local_process(call, &(struct sign_in){0});
     attempt.methods = (enum method)session->methods;
-    return check_demands(&attempt);
+    return sign_in_require(&attempt, STAGES_REQUIREMENTS, (struct answers){0});
 }
 
 int handle_refresh(struct call *call)
@@ -287,6 +260,6 @@ int handle_token(struct call *call)
     struct attempt attempt = attempt_start(call, user, NULL, source_of_uid(call->peer->uid));
     r = check_audience(call, user, sign_in.audience);
     if (r >= 0)
-        r = attempt_check_account(&attempt) ?: check_password_age(&attempt);
+        r = sign_in_check(&attempt, STAGE_AGEING);
     return r < 0 ? r : begin_session(&attempt, SESSION_SHELL, &sign_in);
 }

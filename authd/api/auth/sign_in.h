@@ -1,21 +1,17 @@
 /* Signing in through the HTTP API, whichever first factor was used. */
 #pragma once
 
-#include "authd/sign_in/attempt.h"
+#include "authd/sign_in/steps.h"
 #include "authd/tokens/issue.h"
 
 #define ACCESS_COOKIE "rbac_token"
 #define REFRESH_COOKIE "rbac_refresh"
 
 struct sign_in {
-    const char *code, *source, *audience;
+    struct answers answers;
+    const char *source, *audience;
     bool cookie;
 };
-
-/* For call_arguments(). */
-#define SIGN_IN_ARGUMENTS(sign_in)                                            \
-    OPTIONAL("code", &(sign_in).code), OPTIONAL("source", &(sign_in).source), \
-        OPTIONAL("audience", &(sign_in).audience), OPTIONAL("cookie", &(sign_in).cookie)
 
 /* A relay's X-Real-IP, or else what it states (-EACCES from others), or else the caller's uid. */
 int find_source(struct call *call, const char *stated, struct source *ret);
@@ -26,8 +22,8 @@ int require_right_to_try(struct call *call, const struct user *user);
 /* Whether the audience is well-formed and may be given to this caller. NULL is `host`. */
 int check_audience(struct call *call, const struct user *user, const char *audience);
 /*
- * All that follows a first factor, which attempt->methods names: the account's state, the code
- * (`code_required` if it is missing), ageing, the audience, the session and the answer.
+ * All that follows a first factor, which attempt->methods names: the audience, the remaining steps,
+ * the session and the answer.
  */
 int sign_in_finish(struct attempt *attempt, const struct sign_in *sign_in);
 

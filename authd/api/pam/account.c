@@ -1,9 +1,8 @@
 /* PAM's account group: the account's state, the right to log in, the second factor, then ageing. */
 #include "authd/api/pam/operations.h"
 #include "authd/api/pam/request.h"
-#include "authd/credentials/ageing.h"
 #include "authd/decide/explain.h"
-#include "common/settings/auth.h"
+#include "authd/sign_in/steps.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
 
@@ -97,42 +96,49 @@ static int check_permission_to_log_in(struct attempt *attempt)
 static int check_second_factor(struct pam_request *request)
 {
     struct attempt *attempt = &request->attempt;
-    json_auto_t *proof = pam_unseal_attempt(request, "proof");
-    bool authenticated = proof || json_text(attempt->call->arguments, "proof");
+    bool authenticated = json_text(attempt->call->arguments, "proof"), skipped;
 
-    if (!authenticated && !request->remote && !text_equal(attempt->service, "sshd"))
+    json_decref(pam_unseal_attempt(request, "proof"));
+    if (authenticated)
+        return sign_in_require(attempt, STAGE_ROLES, (struct answers){0});
+    if (!request->remote && !text_equal(attempt->service, "sshd"))
         return 0;
 
-    int r = attempt_meets_demand(attempt);
-    if (r >= 0)
-        return 0;
-    if (authenticated || auth_settings.totp.key_logins == KEY_LOGINS_REFUSE)
-        return attempt_refused(attempt, r);
-    attempt_audit(attempt, AUDIT_SUCCESS, "totp_skipped");
-    pam_say(attempt->call, "This login skipped the second factor that your role demands.");
-    return 0;
+    int r = sign_in_require_of_key_login(attempt, &skipped);
+    if (skipped)
+        pam_say(attempt->call, "This login skipped the second factor that your role demands.");
+    return r;
+}
+
+static void warn_of_expiry(const struct attempt *attempt)
+{
+    int64_t expiry = sign_in_expiry_warning(attempt);
+    long long days = (expiry - attempt->call->now + DAY - 1) / DAY;
+
+    if (expiry)
+        pam_say(attempt->call, "Your password will expire in %lld day%s.", days,
+                days == 1 ? "" : "s");
 }
 
 static int check_password_age(struct attempt *attempt)
 {
-    const struct user *user = attempt_user(attempt);
     struct call *call = attempt->call;
-    long long days = (password_expiry(user) - call->now + DAY - 1) / DAY;
 
-    switch (password_state(user, call->now)) {
-    case PASSWORD_LAPSED:
+    switch (sign_in_next(attempt, STAGE_AGEING)) {
+    case STEP_DONE:
+        warn_of_expiry(attempt);
+        return 0;
+    case STEP_CHANGE_PASSWORD: /* which the application does next, through PAM's password group */
+        json_object_set_new(call->result, "change_password", json_true());
+        pam_say(call, attempt_user(attempt)->must_change_password
+                          ? "You must change your password now."
+                          : "Your password has expired; change it now.");
+        return 0;
+    case STEP_RESET_PASSWORD:
         error_format(&call->error, "password_expired", "the password expired too long ago");
         return attempt_refused(attempt, -EACCES);
-    case PASSWORD_MUST_CHANGE:
-        json_object_set_new(call->result, "change_password", json_true());
-        pam_say(call, user->must_change_password ? "You must change your password now."
-                                                 : "Your password has expired; change it now.");
-        return 0;
-    case PASSWORD_EXPIRES_SOON:
-        pam_say(call, "Your password will expire in %lld day%s.", days, days == 1 ? "" : "s");
-        return 0;
     default:
-        return 0;
+        return sign_in_require(attempt, STAGE_AGEING, (struct answers){0});
     }
 }
 

@@ -3,6 +3,7 @@
 #include "authd/api/pam/request.h"
 #include "authd/fleet/forward.h"
 #include "authd/sign_in/password_change.h"
+#include "authd/sign_in/steps.h"
 
 /* Root's programs and the user's own follow a login. A relay must show that its client made one. */
 static int begin_own_change(struct pam_request *request, const char *old_password)
@@ -14,9 +15,9 @@ static int begin_own_change(struct pam_request *request, const char *old_passwor
     if (!signed_in)
         json_decref(pam_unseal_attempt(request, "proof"));
     int r = password_change_begin(attempt, old_password);
-    if (r < 0 || signed_in || attempt->methods & METHOD_CODE)
+    if (r < 0 || signed_in)
         return r;
-    r = attempt_code(attempt, NULL);
+    r = sign_in_check(attempt, STAGES_CREDENTIALS);
     return r < 0 ? attempt_refused(attempt, r) : 0;
 }
 

@@ -93,14 +93,14 @@ static char *seal_purpose(const struct attempt *attempt, const char *field)
                      strlen(attempt->service), attempt->service, attempt->source.shown);
 }
 
-void pam_seal_attempt(const struct pam_request *request, const char *field, const char *note)
+void pam_seal_attempt(const struct pam_request *request, const char *field)
 {
     const struct attempt *attempt = &request->attempt;
     struct call *call = attempt->call;
-    json_auto_t *facts =
-        json_pack("{si sb sI sI ss*}", "methods", attempt->methods, "offline", attempt->offline,
-                  "time", (json_int_t)call->now, "password_changed",
-                  (json_int_t)attempt->stamp.password_changed, "note", note);
+    json_auto_t *facts = json_pack("{si sb sI sI ss*}", "methods", attempt->methods, "offline",
+                                   attempt->offline, "time", (json_int_t)call->now,
+                                   "password_changed", (json_int_t)attempt->stamp.password_changed,
+                                   "note", attempt->note[0] ? attempt->note : NULL);
     CLEANUP(freep) char *purpose = seal_purpose(attempt, field);
     CLEANUP(free_secretp) char *sealed = seal(purpose, facts, call->now + SEAL_SECONDS);
 
@@ -115,5 +115,6 @@ json_t *pam_unseal_attempt(struct pam_request *request, const char *field)
     json_t *facts = unseal(purpose, json_text(attempt->call->arguments, field), attempt->call->now);
     attempt->methods = (enum method)json_number(facts, "methods");
     attempt->offline = json_flag(facts, "offline");
+    text_copy(attempt->note, sizeof(attempt->note), json_text(facts, "note") ?: "");
     return facts;
 }

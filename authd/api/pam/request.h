@@ -24,10 +24,10 @@ int pam_result(const struct pam_request *request, int code);
 /* Adds a line that the module shows to the user. */
 void pam_say(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);
 
-/* Puts the attempt so far, with a note, into the result's `field`, sealed to this login. */
-void pam_seal_attempt(const struct pam_request *request, const char *field, const char *note);
+/* Puts the attempt so far into the result's `field`, sealed to this login. */
+void pam_seal_attempt(const struct pam_request *request, const char *field);
 /*
- * Takes the methods back from the argument `field`, and returns all its facts: `note`, `time` and
- * `password_changed`. NULL if it is absent or stale, or from another login.
+ * Takes the attempt so far back from the argument `field`, and returns all its facts, with `time`
+ * and `password_changed`. NULL if it is absent or stale, or from another login.
  */
 json_t *pam_unseal_attempt(struct pam_request *request, const char *field);

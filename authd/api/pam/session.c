@@ -1,8 +1,7 @@
 /* PAM's session group. A login that can get no token, as on a full disk, goes on without one. */
 #include "authd/api/pam/operations.h"
 #include "authd/api/pam/request.h"
-#include "authd/credentials/ageing.h"
-#include "authd/decide/evaluate.h"
+#include "authd/sign_in/steps.h"
 #include "authd/tokens/issue.h"
 #include "authd/tokens/revoke.h"
 #include "common/log.h"
@@ -28,16 +27,15 @@ int handle_pam_open_session(struct call *call)
         return r;
 
     /* sshd opens a session even for a user who may do nothing but change their password. */
-    const struct user *user = attempt_user(attempt);
-    if (!account_is_usable(call->model, user->name, call->now, NULL) ||
-        password_state(user, call->now) >= PASSWORD_MUST_CHANGE) {
+    if (sign_in_check(attempt, STAGE_AGEING) < 0) {
+        call->error = (struct error){0};
         attempt_audit(attempt, AUDIT_SUCCESS, "token_withheld");
         return 0;
     }
 
     json_auto_t *proof = pam_unseal_attempt(&request, "proof");
     struct audit_origin origin = attempt_origin(attempt);
-    struct session_request wanted = {user,
+    struct session_request wanted = {attempt_user(attempt),
                                      SESSION_LOGIN,
                                      attempt->methods |
                                          (used_ssh_key(&request) ? METHOD_SSH_KEY : 0),

@@ -97,7 +97,7 @@ json_t *record_view(const struct model *model, const struct record *record, bool
     if (kind == KIND_USER) {
         const struct user *user = (const struct user *)record;
         json_object_set_new(view, "has_password", json_boolean(user->password_hash));
-        json_object_set_new(view, "has_totp", json_boolean(user->totp_secret));
+        json_object_set_new(view, "has_totp", json_boolean(user_has_second_factor(user)));
     }
     if (!detailed)
         return view;

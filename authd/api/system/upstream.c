@@ -6,7 +6,6 @@
 #include "authd/upstream/ldap/sync.h"
 #include "authd/upstream/oidc/account.h"
 #include "authd/upstream/shared/rights.h"
-#include "authd/upstream/shared/sign_in.h"
 #include "common/settings/ldap.h"
 #include "common/settings/oidc.h"
 #include "common/text.h"

@@ -2,7 +2,6 @@
 
 #include <stdio.h>
 
-#include "authd/upstream/shared/sign_in.h"
 #include "common/settings/ldap.h"
 #include "common/text.h"
 

@@ -4,7 +4,6 @@
 #include "authd/upstream/ldap/entry.h"
 #include "authd/upstream/shared/account.h"
 #include "authd/upstream/shared/rights.h"
-#include "authd/upstream/shared/sign_in.h"
 #include "common/text.h"
 
 /* Fewer people than this may well all leave between two syncs. */

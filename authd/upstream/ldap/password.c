@@ -1,4 +1,5 @@
-/* Signing in with the password that the directory keeps. */
+#include "authd/upstream/ldap/password.h"
+
 #include <sys/param.h>
 
 #include "authd/credentials/password.h"
@@ -9,7 +10,6 @@
 #include "authd/upstream/ldap/sync.h"
 #include "authd/upstream/shared/account.h"
 #include "authd/upstream/shared/rights.h"
-#include "authd/upstream/shared/sign_in.h"
 #include "common/log.h"
 #include "common/settings/ldap.h"
 #include "common/text.h"
@@ -62,36 +62,40 @@ static int follow_directory(struct call *call, const struct user *user,
     return 0;
 }
 
-static int refuse(struct call *call)
+static struct verification refuse(struct call *call)
 {
-    return error_set(&call->error, -EACCES, "the directory does not accept the password");
+    error_format(&call->error, NULL, "the directory does not accept the password");
+    return VERIFIED_MISMATCH;
 }
 
 /* What the directory refuses must not work offline either; but a mere wrong guess erases nothing.
  */
-static int take_refusal(struct call *call, const struct user *user, const char *password,
-                        bool entry_usable)
+static struct verification take_refusal(struct call *call, const struct user *user,
+                                        const char *password, bool entry_usable)
 {
     CLEANUP(free_secretp) char *hash = offline_hash(user);
 
-    int r = password_verify(password, hash, &call->error);
-    if (hash && (r > 0 || !entry_usable))
+    bool cached = is_match(password_verify(password, hash, &call->error));
+    if (hash && (cached || !entry_usable))
         offline_forget(user);
     return refuse(call);
 }
 
-static int verify_offline(struct call *call, const struct user *user, const char *password)
+static struct verification verify_offline(struct call *call, const struct user *user,
+                                          const char *password)
 {
     CLEANUP(free_secretp) char *hash = offline_hash(user);
 
     log_warning("LDAP: cannot verify the password of %s%s: %s", symbol_text(user->name),
                 hash ? ", and goes by the offline cache" : "", call->error.message);
-    int r = password_verify(password, hash, &call->error);
-    if (r != 0)
-        return r;
-    return hash ? refuse(call)
-                : error_set_reason(&call->error, -EHOSTDOWN, "upstream_unreachable",
-                                   "the directory cannot be reached; try again later");
+    struct verification result = password_verify(password, hash, &call->error);
+    result.offline = is_match(result);
+    if (result.outcome != VERIFICATION_MISMATCH)
+        return result;
+    if (hash)
+        return refuse(call);
+    return VERIFIED_ERROR(error_set_reason(&call->error, -EHOSTDOWN, "upstream_unreachable",
+                                           "the directory cannot be reached; try again later"));
 }
 
 static int ask_directory(const struct user *user, const char *password, json_t **ret,
@@ -109,7 +113,8 @@ static int ask_directory(const struct user *user, const char *password, json_t *
                                error);
 }
 
-static int verify(struct call *call, const struct user *user, const char *password, char **ret_hash)
+static struct verification verify(struct call *call, const struct user *user, const char *password,
+                                  char **ret_hash)
 {
     struct upstream_identity identity;
     json_auto_t *answer = NULL;
@@ -123,7 +128,7 @@ static int verify(struct call *call, const struct user *user, const char *passwo
     if (r == -EACCES)
         return take_refusal(call, user, password, true);
     if (r < 0)
-        return r;
+        return VERIFIED_ERROR(r);
 
     bool usable = find_entry(answer, user, &identity) && !identity.disabled;
     if (!usable || !json_flag(answer, "verified"))
@@ -133,22 +138,24 @@ static int verify(struct call *call, const struct user *user, const char *passwo
     if (r < 0 || (ldap_settings.offline_lifetime > 0 &&
                   password_hash(password, ret_hash, &(struct error){0}) < 0))
         offline_forget(user);
-    return r;
+    return r < 0 ? VERIFIED_ERROR(r) : VERIFIED_MATCH;
 }
 
-int upstream_verify_password(struct call *call, const struct user *user, const char *password)
+struct verification ldap_password_verify(struct call *call, const struct user *user,
+                                         const char *password)
 {
     CLEANUP(free_secretp) char *hash = NULL;
     CLEANUP(freep) char *uuid = xstrdup(user->uuid);
     symbol name = user->name;
 
-    int r = verify(call, user, password, &hash);
+    struct verification result = verify(call, user, password, &hash);
     call_refresh(call);
     user = model_get(call->model, name);
-    if (r >= 0 &&
+    if (is_match(result) &&
         (!user || !text_equal(user->uuid, uuid) || !text_equal(user->managed_by, MANAGED_BY_LDAP)))
-        return error_set(&call->error, -EACCES, "the account has changed meanwhile");
+        return upstream_failure(
+            error_set(&call->error, -EACCES, "the account has changed meanwhile"));
     if (hash)
         offline_remember(user, hash);
-    return r;
+    return result;
 }

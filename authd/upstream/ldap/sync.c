@@ -8,7 +8,6 @@
 #include "authd/upstream/ldap/merge.h"
 #include "authd/upstream/shared/account.h"
 #include "authd/upstream/shared/rights.h"
-#include "authd/upstream/shared/sign_in.h"
 #include "common/log.h"
 #include "common/process.h"
 #include "common/settings/ldap.h"

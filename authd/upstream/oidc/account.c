@@ -7,7 +7,6 @@
 #include "authd/jobs/queue.h"
 #include "authd/upstream/shared/account.h"
 #include "authd/upstream/shared/rights.h"
-#include "authd/upstream/shared/sign_in.h"
 #include "common/claims.h"
 #include "common/log.h"
 #include "common/settings/oidc.h"

@@ -4,8 +4,6 @@
 #include <sys/param.h>
 
 #include "authd/upstream/oidc/account.h"
-#include "authd/upstream/oidc/flows.h"
-#include "authd/upstream/shared/sign_in.h"
 #include "common/log.h"
 #include "common/settings/oidc.h"
 #include "common/text.h"
@@ -18,8 +16,6 @@
 #define LONGEST_SLEEP_MS 2000
 #define LONGEST_SHOWN_URL 700
 #define LONGEST_USER_CODE 64
-
-_Static_assert(DEVICE_HANDLE_SIZE == FLOW_SECRET_SIZE, "a handle is a flow's state");
 
 /* Some providers send numbers as text. */
 static int64_t seconds_in(const json_t *offer, const char *name, int64_t usual, int64_t most)
@@ -70,24 +66,24 @@ int device_begin(json_t *flow, struct error *error)
                                             "url", url, "interval", interval, "expires", expires));
 }
 
-int device_poll(json_t *flow, json_t **ret_verified, struct error *error)
+struct verification device_poll(json_t *flow, json_t **ret_verified, struct error *error)
 {
     int64_t early_ms = json_number(flow, "next_poll") - monotonic_milliseconds();
     json_auto_t *answer = NULL;
 
     if (early_ms > 0) {
         usleep(1000 * (unsigned)MIN(early_ms, LONGEST_SLEEP_MS));
-        return 0;
+        return VERIFIED_PENDING;
     }
 
     json_auto_t *request = json_pack("{ss* ss*}", "device_code", json_text(flow, "device_code"),
                                      "nonce", json_text(flow, "nonce"));
     int r = oidc_ask("oidc.device_poll", request, LONGEST_SIGN_IN_WAIT_MS, &answer, error);
     if (r < 0 && r != -EAGAIN)
-        return r;
+        return upstream_failure(r);
     if (r >= 0 && !json_flag(answer, "pending")) {
         *ret_verified = TAKE(answer);
-        return 1;
+        return VERIFIED_MATCH;
     }
 
     json_int_t interval = json_number(flow, "interval");
@@ -96,7 +92,12 @@ int device_poll(json_t *flow, json_t **ret_verified, struct error *error)
     json_object_set_new(flow, "interval", json_integer(interval));
     json_object_set_new(flow, "next_poll",
                         json_integer(monotonic_milliseconds() + 1000 * interval));
-    return 0;
+    return VERIFIED_PENDING;
+}
+
+bool user_signs_in_at_provider(const struct user *user)
+{
+    return text_equal(user->managed_by, MANAGED_BY_OIDC);
 }
 
 /* The cause is for the admin: whoever knocks at sshd has proved nothing yet. */
@@ -109,7 +110,7 @@ static int hide_outage(int code, struct error *error)
                             "the identity provider cannot be reached; try again later");
 }
 
-int upstream_device_begin(struct call *call, const struct user *user, struct device_prompt *ret)
+int device_begin_for(struct call *call, const struct user *user, struct device_offer *ret)
 {
     json_auto_t *flow = json_pack("{ss}", "pam_user", user->uuid);
 
@@ -124,7 +125,6 @@ int upstream_device_begin(struct call *call, const struct user *user, struct dev
     flow_put(ret->handle, call->peer->uid, call->caller.root, flow);
     snprintf(ret->message, sizeof(ret->message), "To sign in, open %s and use the code %s",
              json_text(flow, "url"), json_text(flow, "user_code"));
-    ret->prompt = "Press Enter when you have done so: ";
     return 0;
 }
 
@@ -145,20 +145,26 @@ static int admit_as(struct call *call, const char *uuid, const json_t *verified)
     bound = oidc_bound_user(call->model, verified);
     if (r >= 0 && !text_equal(bound->uuid, uuid))
         return error_set(&call->error, -EACCES, "the account has changed meanwhile");
-    return r < 0 ? r : 1;
+    return r;
 }
 
-int upstream_device_wait(struct call *call, const struct user *user, const char *handle)
+struct verification device_verify(struct call *call, const struct user *user, const char *handle)
 {
     json_auto_t *flow = flow_take(handle, call->peer->uid), *verified = NULL;
+    struct verification result = VERIFIED_MISMATCH;
 
-    int r = text_equal(json_text(flow, "pam_user"), user->uuid)
-                ? device_poll(flow, &verified, &call->error)
-                : error_set_reason(&call->error, -EACCES, "flow_ended", "the code has expired");
+    if (text_equal(json_text(flow, "pam_user"), user->uuid))
+        result = device_poll(flow, &verified, &call->error);
+    else
+        error_format(&call->error, "flow_ended", "the code has expired");
     call_refresh(call);
-    if (r == 0)
+    if (result.outcome == VERIFICATION_PENDING)
         flow_put(handle, call->peer->uid, call->caller.root, flow);
-    else if (r > 0)
-        r = admit_as(call, json_text(flow, "pam_user"), verified);
-    return r < 0 ? hide_outage(r, &call->error) : r;
+    if (result.outcome == VERIFICATION_ERROR)
+        return VERIFIED_ERROR(hide_outage(result.code, &call->error));
+    if (!is_match(result))
+        return result;
+
+    int r = admit_as(call, json_text(flow, "pam_user"), verified);
+    return r < 0 ? upstream_failure(hide_outage(r, &call->error)) : VERIFIED_MATCH;
 }

@@ -5,6 +5,8 @@
 #include "common/names.h"
 #include "common/settings/mapping.h"
 
+#define MANAGED_BY_LDAP "ldap"
+#define MANAGED_BY_OIDC "oidc"
 #define EXTERNAL_ID_SIZE 1025
 
 struct upstream_identity {

@@ -1,7 +1,6 @@
 #include "authd/upstream/shared/rights.h"
 
 #include "authd/guard/guard.h"
-#include "authd/upstream/shared/sign_in.h"
 #include "authd/write/identities.h"
 #include "common/text.h"
 #include "common/timestamp.h"
