@@ -3090,6 +3090,10 @@ components:
         age: {type: integer}
         stale: {type: boolean}
         problem: {type: string}
+        problem_reason:
+          type: string
+          enum: [bridge_absent, fleet_unreachable, fleet_missing, fleet_refused, newer_format, cannot_apply]
+          description: Comes with `problem`. With `fleet_refused`, the problem is the refusal.
         needs_upgrade: {type: boolean, description: The problem is a change that a newer version wrote.}
         refusal: {type: string}
         withheld: {type: array, items: {}}
