@@ -140,6 +140,7 @@ libauthd_a_SOURCES = \
 	authd/model/subject.c \
 	authd/model/symbol_set.c authd/model/symbol_set.h \
 	authd/model/symbols.c authd/model/symbols.h \
+	authd/model/unused_names.c authd/model/unused_names.h \
 	authd/nss/compare.c \
 	authd/nss/image.c authd/nss/image.h \
 	authd/nss/listing.c authd/nss/listing.h \
@@ -193,7 +194,6 @@ libauthd_a_SOURCES = \
 	authd/upstream/shared/identity.h \
 	authd/upstream/shared/rights.c authd/upstream/shared/rights.h \
 	authd/write/accounts.c \
-	authd/write/allowance.c \
 	authd/write/cascade.c \
 	authd/write/edit.c \
 	authd/write/graphs.c \

@@ -12,6 +12,10 @@ tests_unit_test_formats_SOURCES = tests/unit/test_formats.c tests/unit/frozen_fl
 	tests/unit/frozen_schema.h
 tests_unit_test_store_SOURCES = tests/unit/test_store.c tests/unit/scratch_store.h
 
+# It pretends that the table of names is nearly full.
+check_PROGRAMS += tests/unit/test_symbols
+tests_unit_test_symbols_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=symbols_count,--wrap=symbols_set_limit
+
 check_PROGRAMS += tests/unit/test_nss_map
 tests_unit_test_nss_map_SOURCES = \
 	tests/unit/sample_map.c tests/unit/sample_map.h \

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "authd/model/schema.h"
+#include "authd/model/unused_names.h"
 #include "common/text.h"
 
 #define MAX_ANCHORS 3
@@ -192,6 +193,7 @@ void draft_put(struct model *draft, struct record *record)
 {
     struct anchor anchors[MAX_ANCHORS];
 
+    record_revive_names(record);
     draft_delete(draft, record->key);
     find_anchors(record, anchors);
     for (size_t i = 0; i < MAX_ANCHORS; i++)
@@ -237,6 +239,16 @@ static void free_superseded(struct model *model)
     memset(&model->superseded, 0, sizeof(model->superseded));
 }
 
+static void drop_reference(struct model *dying)
+{
+    while (--dying->references == 0) {
+        struct model *successor = dying->successor;
+        free_superseded(successor);
+        free_model(dying);
+        dying = successor;
+    }
+}
+
 void draft_publish(struct model *draft)
 {
     struct model *previous = current;
@@ -253,11 +265,12 @@ void draft_publish(struct model *draft)
     current = draft;
     pthread_mutex_unlock(&current_lock);
     if (previous)
-        model_release(previous);
+        drop_reference(previous);
 }
 
 const struct model *model_acquire(void)
 {
+    symbols_hold();
     pthread_mutex_lock(&current_lock);
     struct model *model = current;
     model->references++;
@@ -267,10 +280,6 @@ const struct model *model_acquire(void)
 
 void model_release(const struct model *model)
 {
-    for (struct model *dying = (struct model *)model; --dying->references == 0;) {
-        struct model *successor = dying->successor;
-        free_superseded(successor);
-        free_model(dying);
-        dying = successor;
-    }
+    drop_reference((struct model *)model);
+    symbols_release();
 }

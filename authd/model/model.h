@@ -8,6 +8,7 @@
 #include "authd/model/layout.h"
 #include "lib/cleanup.h"
 
+/* Includes symbols_hold(), so the same thread must release it. */
 const struct model *model_acquire(void);
 void model_release(const struct model *model);
 DEFINE_CLEANUP(const struct model *, model_release)

@@ -1,6 +1,6 @@
 /*
- * Every name is interned once, with its kind, and is a small number from then on. Symbols last as
- * long as the process. Only the thread that edits models may intern; any thread may look.
+ * Every name is interned once, with its kind, and is a small number from then on. Only the thread
+ * that edits models may intern. Any thread may look while it has a model or a hold; see below.
  */
 #pragma once
 
@@ -76,3 +76,32 @@ bool symbol_is_wildcard(symbol name);
 symbol symbol_end(void);
 /* The first symbol of that kind between `after` and `below`, or 0. */
 symbol symbol_next(enum kind kind, symbol after, symbol below);
+
+/*
+ * Each symbol that a thread comes by between these calls keeps its number and its text until the
+ * release. Holds nest, and model_acquire() takes one. A symbol may be kept beyond that only for as
+ * long as the current model uses it.
+ */
+void symbols_hold(void);
+void symbols_release(void);
+/* How many there are, with those that wait to be freed. */
+size_t symbols_count(void);
+
+/* The rest is for the thread that interns. symbols.c explains how names are freed. */
+#define MAX_SYMBOLS ((size_t)1 << 25)
+
+/*
+ * Once there are `most` symbols, symbol_intern() gives every new name of a kind the same stand-in,
+ * and symbols_overflowed() is true until the next call. What was made meanwhile must be discarded.
+ */
+void symbols_set_limit(size_t most);
+bool symbols_overflowed(void);
+
+bool symbols_sweep_is_due(void);
+/* Starts to free those that `used`, of symbol_end() flags, leaves out. Only when it is due. */
+void symbols_sweep(const bool *used);
+/* Goes on with that, as far as the holds allow. */
+void symbols_free_swept(void);
+bool symbols_are_being_freed(void);
+/* Keeps a symbol that is being freed. */
+void symbol_revive(symbol name);

@@ -196,8 +196,9 @@ struct audit_origin call_origin(const struct call *call)
 
 void call_refresh(struct call *call)
 {
-    if (call->model)
-        model_release(call->model);
+    /* Released last: with no model for a moment, the call's symbols could go to other names. */
+    CLEANUP(model_releasep) const struct model *previous = call->model;
+
     call->model = model_acquire();
     call->now = timestamp_now();
     call->may_ask_anywhere = false;

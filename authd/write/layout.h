@@ -71,11 +71,6 @@ void write_free(struct write *write);
 /* Runs the edit and all checks, and leaves the changes and their events ready to commit. */
 int write_prepare(struct write *write, struct error *error);
 
-/* -EAGAIN if the actor has left too many names behind. */
-int allowance_check(const struct write *write, struct error *error);
-/* `names` is how many the write interned. */
-void allowance_charge(const struct write *write, size_t names, bool accepted);
-
 int vet_identities(struct write *write, struct error *error);
 int vet_homes(struct write *write, struct error *error);
 void note_former_homes(struct write *write);

@@ -89,15 +89,35 @@ void write_audit_change(struct write *write, struct change change,
     json_decref(after);
 }
 
+/*
+ * Half of the table is kept for root, so a service that registers permissions for ever cannot keep
+ * root from deleting them. One write of root's gets half of what is free, so that a huge policy
+ * leaves room for the next.
+ */
+static size_t name_limit(const struct write *write)
+{
+    return (MAX_SYMBOLS + (write->request->root ? symbols_count() : 0)) / 2;
+}
+
+/* Its names may be stand-ins, so whatever else was found wrong with the write means nothing. */
+static int refuse_overflow(size_t limit, struct error *error)
+{
+    *error = (struct error){0};
+    return error_set_reason(error, -EAGAIN, "too_many_names",
+                            "this change would take the daemon past its limit of %zu names; "
+                            "delete records that are not needed, and try again",
+                            limit);
+}
+
 static int prepare(struct write *write, struct error *error)
 {
     const struct write_request *request = write->request;
 
     int r = request->edit(write, request->context, error);
     bool checked = write->touched.count > 0 && !write_has_flag(write, WRITE_VERBATIM);
-    if (r >= 0 && checked)
+    if (r >= 0 && checked && !symbols_overflowed())
         r = settle(write, error);
-    if (r < 0)
+    if (r < 0 || symbols_overflowed())
         return r;
 
     write_collect_changes(write);
@@ -117,13 +137,9 @@ static int prepare(struct write *write, struct error *error)
 
 int write_prepare(struct write *write, struct error *error)
 {
-    symbol first_new = symbol_end();
+    size_t limit = name_limit(write);
 
-    int r = allowance_check(write, error);
-    if (r < 0)
-        return r;
-    r = prepare(write, error);
-    allowance_charge(write, symbol_end() - first_new,
-                     r >= 0 && !write_has_flag(write, WRITE_DRY_RUN));
-    return r;
+    symbols_set_limit(limit);
+    int r = prepare(write, error);
+    return symbols_overflowed() ? refuse_overflow(limit, error) : r;
 }

@@ -38,8 +38,6 @@ enum write_flags {
     /* The records were valid elsewhere (a restore, a fleet's change): take them as they are. */
     WRITE_VERBATIM = 1 << 6,
     WRITE_UNAUDITED = 1 << 7, /* no event for each changed record; write_audit() still works */
-    /* With WRITE_AUTHORIZED: the actor still chooses names at will, as an admin does. */
-    WRITE_RATIONED = 1 << 8,
 };
 
 struct write_request {
@@ -52,7 +50,10 @@ struct write_request {
     struct audit_origin origin;
 };
 
-/* The number of records changed, or a negative errno and no change at all. */
+/*
+ * The number of records changed, or a negative errno and no change at all. To use a symbol that the
+ * edit left in its context, have a model or symbols_hold() from before the call.
+ */
 int write_run(const struct write_request *request, struct error *error);
 
 /* The rest is for edits and reviews. Records stay valid until the write ends. */

@@ -3,6 +3,7 @@
 
 #include "authd/base/trim.h"
 #include "authd/model/draft.h"
+#include "authd/model/unused_names.h"
 #include "authd/nss/publish.h"
 #include "authd/write/layout.h"
 #include "authd/write/records_table.h"
@@ -221,6 +222,8 @@ static void *run_writer(void *unused)
         queue_end = &queue;
         pthread_mutex_unlock(&queue_lock);
 
+        /* The callers of the last jobs have let go of their names only since. */
+        unused_names_free();
         pthread_mutex_lock(&busy_lock);
         run_jobs(jobs);
         pthread_mutex_unlock(&busy_lock);
@@ -230,6 +233,7 @@ static void *run_writer(void *unused)
             job->done = true;
         pthread_cond_broadcast(&jobs_done);
         pthread_mutex_unlock(&queue_lock);
+        unused_names_free();
     }
     return unused;
 }
@@ -263,7 +267,11 @@ int write_run_here(const struct write_request *request, struct error *error)
 
 int write_run(const struct write_request *request, struct error *error)
 {
-    return replication.run(request, error);
+    /* A fleet runs the edit more than once, and its context may keep symbols in between. */
+    symbols_hold();
+    int r = replication.run(request, error);
+    symbols_release();
+    return r;
 }
 
 int writer_start(struct error *error)
@@ -274,6 +282,10 @@ int writer_start(struct error *error)
     int r = records_load(&model, error);
     if (r < 0)
         return r;
+    if (symbols_overflowed()) {
+        draft_discard(model);
+        return error_set(error, -E2BIG, "the store has more than %zu names", MAX_SYMBOLS);
+    }
     draft_publish(model);
     before_map(model);
 

@@ -8,6 +8,7 @@ import os
 import resource
 import struct
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -336,37 +337,106 @@ def test_no_password_or_token_stays_in_the_daemons_memory(host):
     assert found() == []
 
 
-@pytest.mark.parametrize("request_line, body", [
-    ("POST /v1/roles?dry_run", lambda names: {"name": "wide", "tenant": "acme",
-                                              "permissions": [f"{name}:a" for name in names]}),
-    ("PUT /v1/permissions", lambda names: {"permissions": [{"name": "a:b",
-                                                            "default_roles": names}]})])
-def test_names_that_make_no_record_are_rationed(empty_daemon, request_line, body):
-    services = {"greedy": "www-data", "modest": "backup"}
+def resident_mebibytes(daemon):
+    status = Path(f"/proc/{daemon.pid}/status").read_text()
+    return int(status.split("RssAnon:")[1].split()[0]) // 1024
+
+
+def name_count(daemon):
+    return int(daemon.http("GET", "/metrics").text.split("\nrbac_names ")[1].split()[0])
+
+
+def fresh_names(turn, count):
+    return [f"a-name-that-is-new-in-turn-{turn}-number-{number}" for number in range(count)]
+
+
+def try_a_role(daemon, names):
+    daemon.http("POST", "/v1/roles?dry_run", {"name": "wide", "tenant": "acme",
+                                              "permissions": [f"{name}:a" for name in names]},
+                user="www-data", status=201)
+
+
+def be_refused_a_permission(daemon, names):
+    daemon.http("PUT", "/v1/permissions",
+                {"permissions": [{"name": "a:b", "default_roles": names}]},
+                user="www-data", status=403)
+
+
+def add_and_delete_a_role(daemon, names):
+    daemon.http("POST", "/v1/roles", {"name": "wide",
+                                      "permissions": [f"{name}:a" for name in names]}, status=201)
+    daemon.ctl("role", "delete", "wide")
+
+
+@pytest.mark.parametrize("write", [try_a_role, be_refused_a_permission, add_and_delete_a_role])
+def test_names_that_no_record_keeps_are_freed(empty_daemon, write):
+    each = 10_000
     empty_daemon.apply({
         "tenants": [{"name": "acme"}], "roles": [{"name": "boss", "permissions": ["rbac/*:*"]}],
-        "services": [{"name": name, "unix_user": user} for name, user in services.items()],
-        "assignments": [{"subject": f"service:{name}", "role": "boss", "tenant": "acme"}
-                        for name in services]})
+        "services": [{"name": "greedy", "unix_user": "www-data"}],
+        "assignments": [{"subject": "service:greedy", "role": "boss", "tenant": "acme"}]})
+    assert "rbac_names" not in empty_daemon.http("GET", "/metrics", user="www-data").text
 
-    def send(user, first, count):
-        names = [f"n{number}" for number in range(first, first + count)]
-        return empty_daemon.http(*request_line.split(), body(names), user=user)
+    sizes = []
+    for turn in range(30):
+        write(empty_daemon, fresh_names(turn, each))
+        assert name_count(empty_daemon) < 5 * each
+        sizes.append(resident_mebibytes(empty_daemon))
+    # If they were kept, the names of 15 turns would take 10 MiB.
+    assert SANITIZED or min(sizes[25:]) - max(sizes[:10]) < 4
 
-    for first in 0, 60_000:
-        assert send("www-data", first, 60_000).status in (201, 403)
-    refusal = send("www-data", 120_000, 1)
-    assert (refusal.status, refusal.json["reason"]) == (429, "too_many_names")
-    assert "100000" in refusal.json["detail"] and int(refusal.headers["Retry-After"]) > 10_000
-    assert send("backup", 120_000, 1).status in (201, 403)
+
+def test_the_names_of_a_refused_restore_are_freed(daemon, make_daemon, tmp_path):
+    other = make_daemon().start()
+    other.apply({"users": [{"name": "stranger"}],
+                 "resources": [{"name": f"node/{name}"} for name in fresh_names(0, 10_000)]})
+    other.ctl("backup", tmp_path / "backup")
+    before = name_count(daemon)
+    assert "belongs to" in daemon.ctl("restore", tmp_path / "backup", status=3).stderr
+
+    def freed_by_the_next_write():
+        daemon.apply({})
+        return name_count(daemon) <= before
+
+    wait_until(freed_by_the_next_write)
+
+
+def test_a_query_never_gets_the_verdict_of_the_next_name_with_its_number(empty_daemon):
+    """Services that are only tried and those that are allowed take turns with the same numbers."""
+    def policy(names):
+        return {"roles": [{"name": "porter", "permissions": ["door:open"]}],
+                "services": [{"name": name} for name in names],
+                "assignments": [{"subject": f"service:{name}", "role": "porter"} for name in names]}
+
+    def verdicts(stream, names):
+        queries = ({"subject": f"service:{name}", "permission": "door:open"} for name in names)
+        return set(frames.exchange(stream, frames.check_frame(*queries))[1])
+
+    def ask():
+        with empty_daemon.connect() as stream:
+            seen = verdicts(stream, tried)
+            while not done.is_set():
+                seen |= verdicts(stream, tried)
+            return seen
+
+    tried, done = [f"tried-{number}" for number in range(1000)], threading.Event()
+    with empty_daemon.connect() as stream, ThreadPoolExecutor() as pool:
+        unknown = verdicts(stream, tried)
+        askers = [pool.submit(ask) for _ in range(2)]
+        try:
+            for turn in range(12):
+                allowed = [f"allowed-{turn}-{number}" for number in range(1000)]
+                empty_daemon.apply(policy(tried), "--dry-run")
+                empty_daemon.apply(policy(allowed), "--prune")
+                assert verdicts(stream, allowed).isdisjoint(unknown)
+        finally:
+            done.set()
+        assert [asker.result() for asker in askers] == [unknown, unknown]
+    assert name_count(empty_daemon) < 12 * 2 * 1000
 
 
 @pytest.mark.skipif(SANITIZED, reason="freed memory is held in quarantine")
 def test_a_client_that_reads_no_answer_keeps_no_parsed_request_in_memory(empty_daemon, hold):
-    def resident_mebibytes():
-        status = Path(f"/proc/{empty_daemon.pid}/status").read_text()
-        return int(status.split("RssAnon:")[1].split()[0]) // 1024
-
     # The answer is too large for the socket's buffer, and the request takes 70 MiB once parsed.
     body = json.dumps({"evaluations": [0] * 4096, "ignored": [{}] * 300_000},
                       separators=(",", ":")).encode()
@@ -375,4 +445,4 @@ def test_a_client_that_reads_no_answer_keeps_no_parsed_request_in_memory(empty_d
         stream = hold(empty_daemon.api_socket, "www-data")
         stream.sendall(post_head("/access/v1/evaluations", len(body)) + body)
         assert stream.recv(12) == b"HTTP/1.1 200"
-    assert resident_mebibytes() < 140
+    assert resident_mebibytes(empty_daemon) < 140

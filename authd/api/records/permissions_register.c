@@ -66,7 +66,7 @@ int handle_permissions_register(struct call *call)
                          json_type_words(entries));
 
     struct registration registration = {entries, call->caller.subject, 0, 0};
-    r = call_write(call, WRITE_AUTHORIZED | WRITE_RATIONED, register_all, NULL, &registration);
+    r = call_write(call, WRITE_AUTHORIZED, register_all, NULL, &registration);
     if (r < 0)
         return r;
     json_object_set_new(call->result, "added", json_integer((json_int_t)registration.added));

@@ -122,6 +122,9 @@ int handle_metrics(struct call *call)
                   PACKAGE_VERSION);
     add_gauge(&call->body, "uptime_seconds", json_number(status, "uptime"));
     add_gauge(&call->body, "open_mode", authentication_is_open());
+    /* Around a dry run, it would tell a tenant's admin whether another tenant uses a name. */
+    if (call->caller.root)
+        add_gauge(&call->body, "names", (int64_t)symbols_count());
     add_gauge(&call->body, "warnings",
               (int64_t)json_array_size(json_object_get(status, "warnings")));
     if (json_object_get(status, "fleet_revision"))
