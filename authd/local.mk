@@ -81,7 +81,6 @@ libauthd_a_SOURCES = \
 	authd/credentials/throttle.c authd/credentials/throttle.h \
 	authd/credentials/totp.c authd/credentials/totp.h \
 	authd/credentials/verification.h \
-	authd/decide/barred.c authd/decide/barred.h \
 	authd/decide/evaluate.c authd/decide/evaluate.h \
 	authd/decide/explain.c authd/decide/explain.h \
 	authd/decide/holdings.c authd/decide/holdings.h \

@@ -2,7 +2,6 @@
 
 #include <pthread.h>
 
-#include "authd/decide/barred.h"
 #include "authd/decide/matches.h"
 #include "authd/model/schema.h"
 #include "common/text.h"
@@ -119,7 +118,7 @@ bool account_is_usable(const struct model *model, symbol subject, int64_t now,
         return deny(VERDICT_UNKNOWN_SUBJECT, ret_denial);
 
     const struct user *user = (const struct user *)record;
-    if (user_is_disabled(user) || user_is_barred(subject, now))
+    if (user_is_disabled(user) || model_blocks_user(model, subject, now))
         return deny(VERDICT_DISABLED, ret_denial);
     if (timestamp_passed(user->expires, now))
         return deny(VERDICT_EXPIRED, ret_denial);

@@ -1,4 +1,5 @@
-/* The one evaluator: logins, service queries and admin rights. It does no I/O. */
+/* The one evaluator: logins, service queries and admin rights. A verdict depends only on the model
+ * and the query. */
 #pragma once
 
 #include "authd/decide/holdings.h"

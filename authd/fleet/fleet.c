@@ -14,7 +14,7 @@
 
 int fleet_load(struct error *error)
 {
-    static const struct replication hooks = {.run = fleet_write, .before_map = blocked_compute};
+    static const struct replication hooks = {.run = fleet_write, .set_blocked = blocked_compute};
 
     int r = replica_load(error);
     if (r < 0 || (!replica_is_joined() && fleet_settings.endpoint_count == 0))

@@ -12,6 +12,10 @@
 static pthread_mutex_t current_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct model *current;
 
+/* Held while `current` is replaced, and taken before current_lock. Readers never wait for it. */
+static pthread_mutex_t publish_lock = PTHREAD_MUTEX_INITIALIZER;
+static int64_t all_blocked_from;
+
 /* Where a record is linked. */
 struct anchor {
     symbol on, order;
@@ -19,10 +23,14 @@ struct anchor {
 
 struct model *draft_new(const struct model *parent)
 {
-    static uint64_t generations;
+    static _Atomic uint64_t generations;
     struct model *draft = xcalloc(1, sizeof(*draft));
 
     draft->generation = ++generations;
+    if (parent) {
+        draft->blocked = parent->blocked;
+        draft->all_blocked_from = parent->all_blocked_from;
+    }
     if (parent && parent->page_count > 0) {
         draft->pages = xcalloc(parent->page_count, sizeof(struct model_page *));
         memcpy(draft->pages, parent->pages, parent->page_count * sizeof(struct model_page *));
@@ -204,6 +212,20 @@ void draft_put(struct model *draft, struct record *record)
     VECTOR_PUSH(&draft->created, record);
 }
 
+static void supersede_set(struct model *draft, const struct symbol_set *set)
+{
+    VECTOR_PUSH(&draft->superseded, set->items);
+    VECTOR_PUSH(&draft->superseded, set->slots);
+}
+
+void draft_set_blocked(struct model *draft, struct blocked blocked)
+{
+    supersede_set(draft, &draft->blocked.withheld);
+    supersede_set(draft, &draft->blocked.stopped);
+    draft->blocked = blocked;
+    draft->owns_blocked = true;
+}
+
 static void free_model(struct model *model)
 {
     free(model->pages);
@@ -228,6 +250,10 @@ void draft_discard(struct model *draft)
     }
     for (size_t i = 0; i < draft->created.count; i++)
         record_free(draft->created.items[i]);
+    if (draft->owns_blocked) {
+        symbol_set_free(&draft->blocked.withheld);
+        symbol_set_free(&draft->blocked.stopped);
+    }
     free_model(draft);
 }
 
@@ -249,10 +275,12 @@ static void drop_reference(struct model *dying)
     }
 }
 
-void draft_publish(struct model *draft)
+static void publish(struct model *draft)
 {
     struct model *previous = current;
 
+    /* The time may have moved since the draft was begun. */
+    draft->all_blocked_from = all_blocked_from;
     free(draft->created.items);
     memset(&draft->created, 0, sizeof(draft->created));
     draft->references = previous ? 2 : 1;
@@ -282,4 +310,20 @@ void model_release(const struct model *model)
 {
     drop_reference((struct model *)model);
     symbols_release();
+}
+
+void draft_publish(struct model *draft)
+{
+    pthread_mutex_lock(&publish_lock);
+    publish(draft);
+    pthread_mutex_unlock(&publish_lock);
+}
+
+void model_block_all_from(int64_t time)
+{
+    pthread_mutex_lock(&publish_lock);
+    all_blocked_from = time;
+    if (current && current->all_blocked_from != time)
+        publish(draft_new(current));
+    pthread_mutex_unlock(&publish_lock);
 }

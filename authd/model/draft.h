@@ -11,6 +11,14 @@ struct model *draft_new(const struct model *parent);
 /* Takes over a record from record_copy() or the like. What it replaces stays valid meanwhile. */
 void draft_put(struct model *draft, struct record *record);
 void draft_delete(struct model *draft, symbol key);
+/* Takes over both sets, in place of the parent's. At most once for a draft. */
+void draft_set_blocked(struct model *draft, struct blocked blocked);
 void draft_discard(struct model *draft);
-/* Makes the draft what model_acquire() gives. Its parent is the current model, or it has none. */
+/* Makes the draft what model_acquire() gives. Its parent has the current records, if any. */
 void draft_publish(struct model *draft);
+
+/*
+ * Publishes the current records anew with that time, which later models keep; 0 for never. Any
+ * thread may call: it waits for no write, so a busy writer or a full disk locks nobody out.
+ */
+void model_block_all_from(int64_t time);

@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 
 #include "authd/model/records.h"
+#include "authd/model/symbol_set.h"
 #include "common/memory.h"
 
 #define MODEL_PAGE_ENTRIES 256
@@ -48,12 +49,23 @@ struct model_page {
     struct model_entry entries[MODEL_PAGE_ENTRIES];
 };
 
+/* Accounts that this host alone treats as disabled, whatever their records say. */
+struct blocked {
+    struct symbol_set withheld; /* users and groups that clash with local ones; not in nss.map */
+    struct symbol_set stopped;  /* users that root has disabled here */
+};
+
 struct model {
     struct model_page **pages; /* entries by symbol */
     size_t page_count;
     symbol end; /* every symbol with an entry is below this */
     size_t counts[KIND_RECORD_END];
     uint64_t generation;
+
+    /* Only a host of a fleet has these. */
+    struct blocked blocked;
+    bool owns_blocked;        /* or else shares it with the parent */
+    int64_t all_blocked_from; /* when max_stale runs out for every user; 0 for never */
 
     /* A model holds a reference to its successor, so models die oldest first. */
     atomic_size_t references;

@@ -1,11 +1,12 @@
 /*
- * A model is an immutable snapshot of all records. A reader takes the current one and works on it
- * without locks, so a write, however large, never delays a query. A write edits a draft, which
- * shares all that it does not change with its parent.
+ * A model is an immutable snapshot of all records, and of whom this host blocks. A reader takes the
+ * current one and works on it without locks, so a write, however large, never delays a query. A
+ * write edits a draft, which shares all that it does not change with its parent.
  */
 #pragma once
 
 #include "authd/model/layout.h"
+#include "common/timestamp.h"
 #include "lib/cleanup.h"
 
 /* Includes symbols_hold(), so the same thread must release it. */
@@ -65,6 +66,22 @@ static inline const struct resource *model_resource(const struct model *model, s
     if (tenant == SYMBOL_DEFAULT_TENANT)
         return model_get(model, name);
     return model_first_link(model, name, KIND_RESOURCE, tenant);
+}
+
+static inline const struct blocked *model_blocked(const struct model *model)
+{
+    return &model->blocked;
+}
+
+static inline bool model_withholds(const struct model *model, symbol key)
+{
+    return symbol_set_has(&model->blocked.withheld, key);
+}
+
+static inline bool model_blocks_user(const struct model *model, symbol user, int64_t now)
+{
+    return timestamp_passed(model->all_blocked_from, now) || model_withholds(model, user) ||
+           symbol_set_has(&model->blocked.stopped, user);
 }
 
 /* A record by the exact text of its key: model_find(model, KIND_USER, "alice"). */

@@ -25,6 +25,9 @@ static void sweep(void)
         if (record)
             mark_record(record, used);
     }
+    /* If the store cannot be read, a stop outlasts its user's record. */
+    for (size_t i = 0; i < model_blocked(model)->stopped.count; i++)
+        used[model_blocked(model)->stopped.items[i]] = true;
     symbols_sweep(used);
 }
 

@@ -123,7 +123,7 @@ static void add_user(struct builder *builder, const struct user *user, const cha
     builder->header.user_count++;
 }
 
-static void add_users(struct builder *builder, const struct model *model, nss_filter *withheld)
+static void add_users(struct builder *builder, const struct model *model)
 {
     size_t count;
     CLEANUP(freep) struct listing_user *users = listing_users(model, &count);
@@ -134,7 +134,7 @@ static void add_users(struct builder *builder, const struct model *model, nss_fi
 
         if (i % USERS_AT_ONCE == 0)
             listing_prefetch(model, users + i, MIN(count - i, USERS_AT_ONCE));
-        if (user->uid && user->gid && !(withheld && withheld(&user->record, name, user->uid)))
+        if (user->uid && user->gid && !model_withholds(model, user->record.key))
             add_user(builder, user, name);
     }
 }
@@ -249,8 +249,7 @@ static int finish(struct builder *builder, struct error *error)
     return 0;
 }
 
-int nss_image_build(const struct model *model, nss_filter *withheld, struct nss_image *ret,
-                    struct error *error)
+int nss_image_build(const struct model *model, struct nss_image *ret, struct error *error)
 {
     CLEANUP(nss_image_free) struct nss_image image = {0};
     struct builder builder = {.image = &image, .header.version = NSS_MAP_VERSION};
@@ -260,12 +259,12 @@ int nss_image_build(const struct model *model, nss_filter *withheld, struct nss_
     memcpy(builder.header.magic, NSS_MAP_MAGIC, sizeof(builder.header.magic));
     /* A fresh seed, so that nobody can pick names that crowd one bucket. */
     random_bytes(&builder.header.seed, sizeof(builder.header.seed));
-    listing_setup(&builder.listing, model, withheld);
+    listing_setup(&builder.listing, model);
     builder.spaces = xcalloc(builder.listing.groups.count + 1, sizeof(*builder.spaces));
     grow(&image, SMALLEST_CAPACITY + model_count(model, KIND_USER) * GUESSED_USER_SIZE);
 
     extend(&image, sizeof(builder.header));
-    add_users(&builder, model, withheld);
+    add_users(&builder, model);
     builder.header.groups = (uint32_t)image.size;
     for (size_t i = 0; i < builder.listing.groups.count; i++)
         add_group(&builder, &builder.listing.groups.items[i], &builder.spaces[i]);

@@ -9,9 +9,11 @@ struct nss_image {
     size_t size, capacity;
 };
 
-/* `withheld` may be NULL. -E2BIG if the format cannot hold the model. */
-int nss_image_build(const struct model *model, nss_filter *withheld, struct nss_image *ret,
-                    struct error *error);
+/*
+ * Leaves out what the model withholds, so such a user is in no group, and is not ours to PAM.
+ * -E2BIG if the format cannot hold the model.
+ */
+int nss_image_build(const struct model *model, struct nss_image *ret, struct error *error);
 void nss_image_free(struct nss_image *image);
 
 /* Whether a map says the same as an image. Names the first difference. */

@@ -17,12 +17,9 @@ const char *listing_group_name(const struct record *record, char space[static LI
     return space;
 }
 
-static void enlist(struct listing *listing, const struct record *record, uint32_t gid,
-                   nss_filter *withheld)
+static void enlist(struct listing *listing, const struct record *record, uint32_t gid)
 {
-    char space[LISTING_NAME_SIZE];
-
-    if (gid == 0 || (withheld && withheld(record, listing_group_name(record, space), gid)))
+    if (gid == 0 || model_withholds(listing->model, record->key))
         return;
     VECTOR_PUSH(&listing->groups, (struct listing_group){.record = record, .gid = gid});
     symbol_set_add(&listing->gids, gid);
@@ -37,13 +34,13 @@ static int compare_gids(const void *a, const void *b)
     return (left->gid > right->gid) - (left->gid < right->gid);
 }
 
-void listing_setup(struct listing *listing, const struct model *model, nss_filter *withheld)
+void listing_setup(struct listing *listing, const struct model *model)
 {
     *listing = (struct listing){.model = model, .key_end = 1};
     MODEL_EACH (model, KIND_GROUP, struct group, group)
-        enlist(listing, &group->record, group->gid, withheld);
+        enlist(listing, &group->record, group->gid);
     MODEL_EACH (model, KIND_ROLE_GROUP, struct role_group, group)
-        enlist(listing, &group->record, group->gid, withheld);
+        enlist(listing, &group->record, group->gid);
     if (listing->groups.count > 0)
         qsort(listing->groups.items, listing->groups.count, sizeof(struct listing_group),
               compare_gids);

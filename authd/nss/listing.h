@@ -40,7 +40,7 @@ struct listing {
 
 #define LISTING_NAME_SIZE (sizeof("role-.") + 2 * (size_t)LABEL_MAX_SIZE)
 
-void listing_setup(struct listing *listing, const struct model *model, nss_filter *withheld);
+void listing_setup(struct listing *listing, const struct model *model);
 void listing_free(struct listing *listing);
 /* All users by uid, so that equal records give equal listings on every host. The caller frees. */
 struct listing_user *listing_users(const struct model *model, size_t *ret_count);

@@ -17,14 +17,8 @@ struct nss_staged {
     int fd; /* -1 once installed */
 };
 
-static _Atomic(nss_filter *) withheld;
 /* Kept open, so that its readers can be told even after somebody has removed the file. */
 static int published_fd = -1;
-
-void nss_withhold(nss_filter *filter)
-{
-    withheld = filter;
-}
 
 static bool symbols_match(struct symbols a, struct symbols b)
 {
@@ -114,7 +108,7 @@ int nss_stage(const struct model *model, struct nss_staged **ret, struct error *
 {
     CLEANUP(nss_image_free) struct nss_image image = {0};
 
-    int r = nss_image_build(model, withheld, &image, error);
+    int r = nss_image_build(model, &image, error);
     return r < 0 ? r : stage_image(&image, ret, error);
 }
 
@@ -211,7 +205,7 @@ int nss_start(const struct model *model, struct error *error)
     struct error why = {0};
 
     (void)unlink(leftover);
-    int r = nss_image_build(model, withheld, &image, error);
+    int r = nss_image_build(model, &image, error);
     if (r < 0)
         return r;
     r = keep_published(&image, &why);
@@ -231,6 +225,6 @@ int nss_verify(const struct model *model, struct error *error)
 
     int r = open_published(&map, error);
     if (r == 0)
-        r = nss_image_build(model, withheld, &image, error);
+        r = nss_image_build(model, &image, error);
     return r < 0 ? r : nss_image_compare(&image, &map, error);
 }

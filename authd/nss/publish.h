@@ -9,16 +9,6 @@
 
 struct nss_staged;
 
-/* Whether to leave out a user, group or role group, which NSS would show under `name` and `id`. */
-typedef bool nss_filter(const struct record *record, const char *name, uint32_t id);
-
-/*
- * Sets the filter of all later maps; any thread that stages or verifies calls it. A withheld user
- * is in no group, and is not ours to PAM. nss_start() may be called again, from the writer's
- * thread, when the filter's answers have changed.
- */
-void nss_withhold(nss_filter *filter);
-
 /* Whether a change to one record (either side may be NULL) can alter the map. */
 bool nss_affected_by(const struct record *before, const struct record *after);
 /* Writes and syncs the map of `model` under another name. One is staged at a time. */

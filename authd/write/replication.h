@@ -10,8 +10,8 @@ struct held_write;
 struct replication {
     /* Takes the place of write_run(). */
     int (*run)(const struct write_request *request, struct error *error);
-    /* On the writer's thread, before nss.map is made from a model. */
-    void (*before_map)(const struct model *model);
+    /* On the writer's thread, for each finished draft that may alter nss.map. Optional. */
+    void (*set_blocked)(struct model *draft);
 };
 
 /* Before writer_start(). */

@@ -38,10 +38,10 @@ void write_set_replication(const struct replication *hooks)
     replication = *hooks;
 }
 
-static void before_map(const struct model *model)
+static void set_blocked(struct model *draft)
 {
-    if (replication.before_map)
-        replication.before_map(model);
+    if (replication.set_blocked)
+        replication.set_blocked(draft);
 }
 
 /* After the map, or a write that fails would leave a local account closed for nothing. */
@@ -68,6 +68,14 @@ static int prepare_job(struct job *job)
     return r;
 }
 
+static bool affects_map(const struct write *write)
+{
+    for (size_t i = 0; i < write->changes.count; i++)
+        if (nss_affected_by(write->changes.items[i].before, write->changes.items[i].after))
+            return true;
+    return write->remakes_map;
+}
+
 /* Returns the model that all accepted jobs lead to. */
 static const struct model *prepare_jobs(struct job *jobs, const struct model *model)
 {
@@ -85,7 +93,10 @@ static const struct model *prepare_jobs(struct job *jobs, const struct model *mo
         job->accepted = r >= 0 && !job->held && !write_has_flag(write, WRITE_DRY_RUN);
         if (job->accepted)
             earlier = write;
-        if (job->accepted && write->changes.count > 0) {
+        write->remakes_map = job->accepted && affects_map(write);
+        if (write->remakes_map)
+            set_blocked(write->draft);
+        if (write->remakes_map || (job->accepted && write->changes.count > 0)) {
             model = write->draft;
         } else {
             draft_discard(TAKE(write->draft));
@@ -95,17 +106,11 @@ static const struct model *prepare_jobs(struct job *jobs, const struct model *mo
     return model;
 }
 
-static bool affects_map(const struct job *jobs)
+static bool remakes_map(const struct job *jobs)
 {
-    for (const struct job *job = jobs; job; job = job->next) {
+    for (const struct job *job = jobs; job; job = job->next)
         if (job->accepted && job->write.remakes_map)
             return true;
-        for (size_t i = 0; i < job->write.changes.count; i++) {
-            struct change change = job->write.changes.items[i];
-            if (nss_affected_by(change.before, change.after))
-                return true;
-        }
-    }
     return false;
 }
 
@@ -147,10 +152,8 @@ static int store_jobs(struct store_txn *txn, void *jobs)
 static int commit(struct job *jobs, const struct model *model, struct error *error)
 {
     CLEANUP(nss_staged_freep) struct nss_staged *staged = NULL;
-    bool remake = affects_map(jobs), was_behind = map_is_behind;
+    bool remake = remakes_map(jobs), was_behind = map_is_behind;
 
-    if (remake)
-        before_map(model);
     int r = remake ? nss_stage(model, &staged, error) : 0;
     if (r < 0)
         return r;
@@ -203,7 +206,10 @@ static void run_jobs(struct job *jobs)
     int r = has_anything_to_store(jobs) ? commit(jobs, model, &error) : 0;
     if (r < 0) {
         abandon(jobs, r, &error);
-        before_map(current);
+        /* A full disk must not keep a stop, or a new clash with a local account, from holding. */
+        struct model *unchanged = draft_new(current);
+        set_blocked(unchanged);
+        draft_publish(unchanged);
     }
     for (struct job *job = jobs; job; job = job->next) {
         if (job->write.touched.count > 0)
@@ -286,8 +292,8 @@ int writer_start(struct error *error)
         draft_discard(model);
         return error_set(error, -E2BIG, "the store has more than %zu names", MAX_SYMBOLS);
     }
+    set_blocked(model);
     draft_publish(model);
-    before_map(model);
 
     /* A full disk must not keep anyone from logging in. */
     r = nss_start(model, error);

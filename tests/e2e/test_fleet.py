@@ -192,6 +192,18 @@ def test_root_stops_a_user_on_one_host(fleet):
     assert m1.check("suspect", "login:sshd")["allow"] and not accepts(m1, token)
 
 
+def test_a_stop_holds_even_if_nss_map_cannot_be_written(fleet):
+    m1 = fleet.hosts[2]
+    add_everywhere(fleet, "unlucky")
+    obstacle = Path(m1.state_dir, "nss.map.new")
+    obstacle.mkdir()
+    outcome = m1.ctl("user", "disable", "unlucky", "--local", status=None)
+    obstacle.rmdir()
+    assert "cannot write" in outcome.stderr
+    assert m1.check("unlucky", "login:sshd")["reason"] == "disabled"
+    m1.ctl("user", "enable", "unlucky", "--local")
+
+
 def test_one_rule_says_who_may_log_in_on_a_group_of_hosts(fleet):
     c1 = fleet.hosts[0]
     c1.ctl("role", "add", "web-login", "--permission", "login:*", "--scoped")

@@ -33,16 +33,10 @@ static void put_group(struct model *draft, const char *name, uint32_t gid)
     draft_put(draft, record_copy(&group.record));
 }
 
-static bool is_withheld(const struct record *record, const char *name, uint32_t id)
-{
-    (void)record;
-    (void)id;
-    return strcmp(name, "withheld") == 0;
-}
-
 uint8_t *sample_map(size_t *ret_size)
 {
     CLEANUP(nss_image_free) struct nss_image image = {0};
+    struct blocked blocked = {0};
     struct error error;
     char name[16];
 
@@ -55,7 +49,9 @@ uint8_t *sample_map(size_t *ret_size)
         snprintf(name, sizeof(name), "user%u", number);
         put_user(draft, name, number);
     }
-    if (nss_image_build(draft, is_withheld, &image, &error) < 0)
+    symbol_set_add(&blocked.withheld, symbol_find(KIND_USER, "withheld"));
+    draft_set_blocked(draft, blocked);
+    if (nss_image_build(draft, &image, &error) < 0)
         abort();
     draft_discard(draft);
     *ret_size = image.size;

@@ -1,7 +1,6 @@
 /* What the evaluator offers beside verdicts: their evidence, names, tenants and eligibility. */
 #include <pthread.h>
 
-#include "authd/decide/barred.h"
 #include "authd/decide/evaluate.h"
 #include "tests/unit/world.h"
 
@@ -46,19 +45,48 @@ static void a_malformed_query_is_told_its_fault(void **state)
     }
 }
 
-static void a_barred_user_counts_as_disabled(void **state)
+static void a_blocked_user_counts_as_disabled_in_that_model_alone(void **state)
 {
-    WORLD(model, NULL, "user ann; user bob");
-    symbol ann = world_subject("ann");
+    WORLD(before, NULL, "user ann; user bob; user cat");
+    WORLD(model, before, "user dan");
+    symbol ann = world_subject("ann"), bob = world_subject("bob");
+    struct blocked blocked = {0};
     enum verdict denial = VERDICT_ERROR;
 
     (void)state;
-    barred_publish(&ann, 1);
+    symbol_set_add(&blocked.stopped, ann);
+    symbol_set_add(&blocked.withheld, bob);
+    draft_set_blocked(model, blocked);
+    WORLD(after, model, "user eve");
+
     assert_false(account_is_usable(model, ann, 1, &denial));
     assert_int_equal(denial, VERDICT_DISABLED);
-    assert_false(account_is_usable(model, ann, 1, NULL));
-    assert_true(account_is_usable(model, world_subject("bob"), 1, NULL));
-    barred_publish(NULL, 0);
+    assert_false(account_is_usable(model, bob, 1, NULL));
+    assert_true(account_is_usable(model, world_subject("cat"), 1, NULL));
+    assert_true(account_is_usable(before, ann, 1, NULL));
+    assert_false(account_is_usable(after, ann, 1, NULL));
+}
+
+static void the_time_of_max_stale_is_part_of_each_later_model(void **state)
+{
+    (void)state;
+    draft_publish(world_new(NULL, "user ann; service wiki", NULL));
+    CLEANUP(model_releasep) const struct model *before = model_acquire();
+    struct model *under_way = world_new(before, "user bob", NULL);
+    symbol ann = world_subject("ann");
+
+    model_block_all_from(100);
+    CLEANUP(model_releasep) const struct model *model = model_acquire();
+    draft_publish(under_way);
+    CLEANUP(model_releasep) const struct model *after = model_acquire();
+    model_block_all_from(0);
+
+    assert_true(account_is_usable(before, ann, 100, NULL));
+    assert_true(account_is_usable(model, ann, 99, NULL));
+    assert_false(account_is_usable(model, ann, 100, NULL));
+    assert_true(account_is_usable(model, world_subject("service:wiki"), 100, NULL));
+    assert_true(account_is_usable(after, world_subject("bob"), 99, NULL));
+    assert_false(account_is_usable(after, world_subject("bob"), 100, NULL));
 }
 
 static void the_evidence_of_an_allow_names_role_pattern_and_rule(void **state)
@@ -230,7 +258,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_subject_is_a_user_or_a_service_in_any_case),
         cmocka_unit_test(a_malformed_query_is_told_its_fault),
-        cmocka_unit_test(a_barred_user_counts_as_disabled),
+        cmocka_unit_test(a_blocked_user_counts_as_disabled_in_that_model_alone),
+        cmocka_unit_test(the_time_of_max_stale_is_part_of_each_later_model),
         cmocka_unit_test(the_evidence_of_an_allow_names_role_pattern_and_rule),
         cmocka_unit_test(the_evidence_of_a_denial_is_the_nearest_rule),
         cmocka_unit_test(holdings_list_each_group_and_role_once),

@@ -1,14 +1,12 @@
 #include "authd/fleet/replica/blocked.h"
 
-#include <pthread.h>
 #include <stdatomic.h>
 
-#include "authd/decide/barred.h"
 #include "authd/fleet/replica/same_account.h"
 #include "authd/local/accounts.h"
+#include "authd/model/draft.h"
 #include "authd/model/schema.h"
 #include "authd/model/symbol_set.h"
-#include "authd/nss/publish.h"
 #include "authd/write/replication.h"
 #include "common/log.h"
 #include "common/text.h"
@@ -29,20 +27,6 @@ struct stop {
 
 static atomic_bool enabled;
 static atomic_uint surveyed_generation;
-static pthread_rwlock_t lock = PTHREAD_RWLOCK_INITIALIZER;
-static struct symbol_set withheld, stopped;
-
-static bool is_withheld(const struct record *record, const char *name, uint32_t id)
-{
-    (void)name, (void)id;
-    if (!enabled)
-        return false;
-
-    pthread_rwlock_rdlock(&lock);
-    bool found = symbol_set_has(&withheld, record->key);
-    pthread_rwlock_unlock(&lock);
-    return found;
-}
 
 void blocked_enable(bool enable)
 {
@@ -166,44 +150,32 @@ static struct symbol_set resolve_stops(const struct model *model, json_t *stops)
     return users;
 }
 
-static void replace(struct symbol_set *target, struct symbol_set set)
+void blocked_compute(struct model *draft)
 {
-    pthread_rwlock_wrlock(&lock);
-    symbol_set_free(target);
-    *target = set;
-    pthread_rwlock_unlock(&lock);
-}
+    const struct blocked *before = model_blocked(draft);
+    struct blocked after = {0};
 
-void blocked_compute(const struct model *model)
-{
-    CLEANUP(vector_free) VECTOR(symbol) barred = {0};
-
-    if (!enabled && withheld.count + stopped.count == 0)
+    if (!enabled && before->withheld.count + before->stopped.count == 0)
         return;
 
-    struct symbol_set clashes = enabled ? find_clashes(model) : (struct symbol_set){0};
-    for (size_t i = 0; i < clashes.count; i++) {
-        if (!symbol_set_has(&withheld, clashes.items[i]))
-            announce(model, clashes.items[i]);
-        if (symbol_kind(clashes.items[i]) == KIND_USER)
-            VECTOR_PUSH(&barred, clashes.items[i]);
-    }
-    replace(&withheld, clashes);
+    if (enabled)
+        after.withheld = find_clashes(draft);
+    for (size_t i = 0; i < after.withheld.count; i++)
+        if (!symbol_set_has(&before->withheld, after.withheld.items[i]))
+            announce(draft, after.withheld.items[i]);
 
     /* If the store cannot be read, those stopped stay so. */
     json_auto_t *stops = read_stops();
-    if (stops)
-        replace(&stopped, resolve_stops(model, stops));
-    for (size_t i = 0; i < stopped.count; i++)
-        VECTOR_PUSH(&barred, stopped.items[i]);
-    barred_publish(barred.items, barred.count);
+    after.stopped = resolve_stops(draft, stops);
+    for (size_t i = 0; !stops && i < before->stopped.count; i++)
+        symbol_set_add(&after.stopped, before->stopped.items[i]);
+    draft_set_blocked(draft, after);
 }
 
 int blocked_load(struct error *error)
 {
     json_auto_t *stops = read_stops();
 
-    nss_withhold(is_withheld);
     if (!stops)
         return error_set(error, -EBADMSG,
                          "the store's list of users disabled on this host is damaged; restore a "
@@ -280,24 +252,24 @@ void blocked_disable_stopped(struct write *write)
 
 json_t *blocked_list_withheld(size_t limit)
 {
+    CLEANUP(model_releasep) const struct model *model = model_acquire();
+    const struct symbol_set *withheld = &model_blocked(model)->withheld;
     json_t *labels = json_array();
 
-    pthread_rwlock_rdlock(&lock);
-    for (size_t i = 0; i < withheld.count && i < limit; i++)
-        json_array_append_new(labels,
-                              json_sprintf("%s:%s", schema_of(symbol_kind(withheld.items[i]))->name,
-                                           symbol_text(withheld.items[i])));
-    pthread_rwlock_unlock(&lock);
+    for (size_t i = 0; i < withheld->count && i < limit; i++)
+        json_array_append_new(labels, json_sprintf("%s:%s",
+                                                   schema_of(symbol_kind(withheld->items[i]))->name,
+                                                   symbol_text(withheld->items[i])));
     return labels;
 }
 
 json_t *blocked_list_stopped(void)
 {
+    CLEANUP(model_releasep) const struct model *model = model_acquire();
+    const struct symbol_set *stopped = &model_blocked(model)->stopped;
     json_t *names = json_array();
 
-    pthread_rwlock_rdlock(&lock);
-    for (size_t i = 0; i < stopped.count; i++)
-        json_array_append_new(names, json_string(symbol_text(stopped.items[i])));
-    pthread_rwlock_unlock(&lock);
+    for (size_t i = 0; i < stopped->count; i++)
+        json_array_append_new(names, json_string(symbol_text(stopped->items[i])));
     return names;
 }

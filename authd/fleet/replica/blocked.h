@@ -11,8 +11,8 @@
 int blocked_load(struct error *error);
 /* A host that is in no fleet blocks nobody. Takes effect with the next map. */
 void blocked_enable(bool enable);
-/* On the writer's thread. */
-void blocked_compute(const struct model *model);
+/* On the writer's thread: makes them part of the draft. */
+void blocked_compute(struct model *draft);
 /* Computes and publishes them anew, without a change to the records. */
 int blocked_refresh(struct error *error);
 /* The same, if the local files have changed. */

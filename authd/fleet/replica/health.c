@@ -3,9 +3,9 @@
 #include <endian.h>
 #include <pthread.h>
 
-#include "authd/decide/barred.h"
 #include "authd/fleet/replica/replica.h"
 #include "authd/jobs/queue.h"
+#include "authd/model/draft.h"
 #include "common/log.h"
 #include "common/settings/fleet.h"
 #include "common/text.h"
@@ -33,16 +33,16 @@ bool health_is_stale(const struct health *state, int64_t now)
 }
 
 /* A removed host hears of no more disables, so it fails closed at once. */
-static void bar_when_stale(void)
+static void block_when_stale(void)
 {
     CLEANUP(replica_wipe) struct replica self = replica_get();
 
     if (self.joined && self.removed)
-        barred_set_all_after(LONG_AGO);
+        model_block_all_from(LONG_AGO);
     else if (self.joined && fleet_settings.max_stale > 0)
-        barred_set_all_after(health.contact + fleet_settings.max_stale);
+        model_block_all_from(health.contact + fleet_settings.max_stale);
     else
-        barred_set_all_after(0);
+        model_block_all_from(0);
 }
 
 void health_load(void)
@@ -56,7 +56,7 @@ void health_load(void)
         memcpy(&stored, value.data, sizeof(stored));
         health.contact = saved_contact = (int64_t)be64toh(stored);
     }
-    bar_when_stale();
+    block_when_stale();
 }
 
 static int store_contact(struct store_txn *txn, void *stored)
@@ -87,7 +87,7 @@ void health_reset(void)
     health.problem[0] = health.refusal[0] = '\0';
     health.problem_reason = NULL;
     saved_contact = 0;
-    bar_when_stale();
+    block_when_stale();
     pthread_mutex_unlock(&lock);
     health_save();
 }
@@ -100,7 +100,7 @@ void health_note_current(void)
     health.problem[0] = '\0';
     health.problem_reason = NULL;
     health.contact = timestamp_now();
-    bar_when_stale();
+    block_when_stale();
     pthread_mutex_unlock(&lock);
 }
 
@@ -158,7 +158,7 @@ void health_note_removed(void)
 {
     log_error("fleet: this host was removed, and refuses all users until 'rbacctl fleet leave'");
     pthread_mutex_lock(&lock);
-    bar_when_stale();
+    block_when_stale();
     pthread_mutex_unlock(&lock);
 }
 
