@@ -62,8 +62,7 @@ static bool is_bookkeeping(struct change change)
 {
     enum kind kind = (change.after ? change.after : change.before)->kind;
 
-    return kind == KIND_ROLE_GROUP || kind == KIND_RETIRED_ID ||
-           (kind == KIND_NOTE && change.derived);
+    return kind_has(kind, TRAIT_BOOKKEEPING) && (kind != KIND_NOTE || change.derived);
 }
 
 void write_audit_change(struct write *write, struct change change,
