@@ -19,7 +19,7 @@ struct new_password {
 
 int password_is_kept_here(const struct user *user, struct error *error)
 {
-    if (!user || !user->managed_by)
+    if (!user->managed_by)
         return 0;
     return error_set_reason(error, -EACCES, "upstream_account",
                             "the account '%s' comes from %s; change its password there",

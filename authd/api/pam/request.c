@@ -42,6 +42,7 @@ int pam_request_read(struct call *call, struct pam_request *ret)
     const char *name = json_text(call->arguments, "user");
     uid_t real_uid = find_real_uid(call);
 
+    *ret = (struct pam_request){0};
     if (!name)
         return error_set(&call->error, -EINVAL, "user: this field is required");
 
