@@ -56,5 +56,30 @@ tests_unit_test_guard_rules_LDFLAGS = $(guard_cases_flags)
 tests_unit_test_guard_services_SOURCES = tests/unit/test_guard_services.c $(guard_cases)
 tests_unit_test_guard_services_LDFLAGS = $(guard_cases_flags)
 
+# Scenarios stand in for the clock, the upstreams and the fleet, and watch the audit log.
+scenario = tests/unit/scenario.c tests/unit/scenario.h tests/unit/scratch_store.h $(test_world)
+scenario_flags = $(AM_LDFLAGS) \
+	-Wl,--wrap=timestamp_now,--wrap=monotonic_milliseconds,--wrap=log_line,--wrap=seal \
+	-Wl,--wrap=audit_record,--wrap=audit_query,--wrap=audit_batch_add \
+	-Wl,--wrap=throttle_begin,--wrap=throttle_begin_code,--wrap=write_run,--wrap=session_begin \
+	-Wl,--wrap=password_verify,--wrap=password_hash,--wrap=session_find \
+	-Wl,--wrap=ldap_password_verify,--wrap=jobs_ask_repeatably \
+	-Wl,--wrap=fleet_is_joined,--wrap=fleet_is_member,--wrap=fleet_forward,--wrap=fleet_forward_later
+
+check_PROGRAMS += \
+	tests/unit/test_sign_in_changes \
+	tests/unit/test_sign_in_http \
+	tests/unit/test_sign_in_pam \
+	tests/unit/test_sign_in_steps
+tests_unit_test_sign_in_changes_SOURCES = tests/unit/test_sign_in_changes.c $(scenario)
+tests_unit_test_sign_in_changes_LDFLAGS = $(scenario_flags)
+tests_unit_test_sign_in_http_SOURCES = tests/unit/test_sign_in_http.c $(scenario)
+tests_unit_test_sign_in_http_LDFLAGS = $(scenario_flags)
+tests_unit_test_sign_in_pam_SOURCES = tests/unit/test_sign_in_pam.c $(scenario)
+tests_unit_test_sign_in_pam_LDFLAGS = $(scenario_flags)
+tests_unit_test_sign_in_steps_SOURCES = tests/unit/test_sign_in_steps.c tests/unit/scenario.h \
+	$(test_world)
+tests_unit_test_sign_in_steps_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=audit_record
+
 EXTRA_DIST += tests/bench tests/conformance tests/e2e tests/fuzz tests/mutation tests/package \
 	tests/unit/unit.h

@@ -1,0 +1,361 @@
+/* What PAM's calls come to: docs/pam.md, and "Second factor" and "Ageing" in docs/accounts.md. */
+#include "tests/unit/scenario.h"
+
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma): lines are joined from pieces on purpose. */
+
+#define SSHD " user=ann service=sshd real_uid=0 rhost=192.0.2.7"
+#define CONSOLE " user=ann service=login real_uid=0 tty=/dev/tty1"
+#define AUTHENTICATE "root pam.authenticate" SSHD
+#define ANSWER AUTHENTICATE " state=$state answer="
+#define ACCOUNT_OF "root pam.account"
+#define BY_PASSWORD AUTHENTICATE " password=right -> ok next=done"
+#define UP_TO_CODE AUTHENTICATE " password=right -> ok next=hidden"
+#define BY_CODE UP_TO_CODE, ANSWER "$code -> ok next=done"
+#define UP_TO_ENTER AUTHENTICATE " -> ok next=visible"
+
+static const struct scenario passwords[] = {
+    {"the module is told to ask for the password",
+     ANN,
+     {AUTHENTICATE " -> ok next=password !state !proof !message !audit"}},
+    {"the right password ends the dialogue",
+     ANN,
+     {BY_PASSWORD " proof !state audit=success audit.amr=[pwd] audit.service=sshd "
+                  "audit.target=user:ann !audit.offline"}},
+    {"a wrong one is refused, audited once and counted",
+     ANN,
+     {AUTHENTICATE " password=wrong -> EACCES:invalid_credentials !proof audit=denied "
+                   "audit.reason=invalid_credentials !audit.amr",
+      "failures ann 1"}},
+    {"a name that is nobody's is asked too, and is kept out of the log",
+     ANN,
+     {"root pam.authenticate user=hunter2 -> ok next=password",
+      "root pam.authenticate user=hunter2 password=right -> ENOENT:unknown_subject audit=denied "
+      "audit.reason=unknown_subject !audit.target audit.service=other",
+      "failures hunter2 1"}},
+    {"a disabled account is asked too, and says so only after the right password",
+     ANN DISABLED,
+     {AUTHENTICATE " -> ok next=password",
+      AUTHENTICATE " password=wrong -> EACCES:invalid_credentials",
+      AUTHENTICATE " password=right -> EACCES:disabled error*=is~disabled audit=denied"}},
+    {"a block is no wrong password",
+     ANN,
+     {"set user_failures=1", AUTHENTICATE " password=wrong -> EACCES",
+      AUTHENTICATE " password=right -> EAGAIN:throttled audit=denied"}},
+    {"and is recorded as one for any name",
+     ANN,
+     {"set user_failures=1", "root pam.authenticate user=nobody password=wrong -> ENOENT",
+      "root pam.authenticate user=nobody password=wrong -> EAGAIN audit.reason=throttled"}},
+    {"a user is required", ANN, {"root pam.authenticate password=right -> EINVAL"}},
+};
+
+static const struct scenario callers[] = {
+    {"a screen locker verifies its own user",
+     ANN,
+     {"ann pam.authenticate user=ann password=right -> ok next=done audit.source=uid:70001"}},
+    {"but no other",
+     ANN BOB,
+     {"bob pam.authenticate user=ann password=right -> EACCES:not_permitted",
+      "bob pam.authenticate user=ann state=stolen -> EACCES:not_permitted",
+      "bob pam.account user=ann -> EACCES:not_permitted",
+      "bob pam.check_password user=ann old_password=right -> EACCES:not_permitted",
+      "bob pam.change_password user=ann old_password=right new_password=x -> "
+      "EACCES:not_permitted"}},
+    {"a local user's own program learns that the name is not ours",
+     ANN,
+     {"stranger pam.authenticate user=stranger -> ENOENT:unknown_subject"}},
+    {"a relay verifies anybody, and states the address",
+     ANN RELAY,
+     {"nginx pam.authenticate user=ann password=right rhost=192.0.2.7 -> ok next=done "
+      "audit.source=192.0.2.7"}},
+    {"a service that is no relay does not",
+     ANN SERVICE,
+     {"nginx pam.authenticate user=ann password=right -> EACCES:not_permitted"}},
+    {"the source is the address, or else the terminal, or else the uid",
+     ANN,
+     {AUTHENTICATE " tty=ssh password=right -> ok audit.source=192.0.2.7",
+      "root pam.authenticate" CONSOLE " rhost= password=right -> ok audit.source=tty:tty1",
+      "root pam.authenticate user=ann real_uid=0 tty= password=right -> ok audit.source=uid:0",
+      "root pam.authenticate user=ann real_uid=0 password=right -> ok audit.source=uid:0"}},
+    {"a user's process cannot choose its source, setuid or not",
+     ANN,
+     {"root pam.authenticate user=ann real_uid=70001 rhost=192.0.2.7 tty=tty1 password=right -> ok "
+      "audit.source=uid:70001",
+      "ann pam.authenticate" SSHD " tty=tty1 password=right -> ok audit.source=uid:70001"}},
+    {"a real uid that is missing or out of range is not root's",
+     ANN,
+     {"root pam.check_password user=ann -> EACCES:not_permitted",
+      "root pam.check_password user=ann real_uid=4294967296 -> EACCES:not_permitted"}},
+};
+
+static const struct scenario codes[] = {
+    {"a code follows the password",
+     ANN ENROLLED,
+     {UP_TO_CODE " prompt=Verification~code:~ state !proof !audit",
+      ANSWER "$code -> ok next=done proof audit=success audit.amr=[pwd,otp]"}},
+    {"a wrong or missing one is refused and counted",
+     ANN ENROLLED,
+     {UP_TO_CODE, ANSWER "wrong -> EACCES:invalid_code !proof audit=denied",
+      AUTHENTICATE " state=$state -> EACCES:invalid_code"}},
+    {"an answer with no state is none",
+     ANN ENROLLED,
+     {AUTHENTICATE " answer=$code -> ok next=password", UP_TO_CODE,
+      AUTHENTICATE " password=right answer=$code -> ok next=hidden"}},
+    {"a state serves only its own login",
+     ANN ENROLLED,
+     {UP_TO_CODE,
+      "root pam.authenticate" CONSOLE " state=$state answer=$code -> EACCES:stale_dialogue "
+      "audit=denied"}},
+    {"a state runs out",
+     ANN ENROLLED,
+     {UP_TO_CODE, "after 11m", ANSWER "$code -> EACCES:stale_dialogue"}},
+    {"a forged state is refused, also for an account whose password has no date",
+     ANN ENROLLED "user ann password_changed=",
+     {AUTHENTICATE " state=forged answer=right -> EACCES:stale_dialogue"}},
+    {"a proof is no state",
+     ANN,
+     {BY_PASSWORD, AUTHENTICATE " state=$proof -> EACCES:stale_dialogue"}},
+    {"a new password voids the state",
+     ANN ENROLLED,
+     {UP_TO_CODE, "then " RESET, ANSWER "$code -> EACCES:stale_dialogue"}},
+    {"an account that expires at the prompt is refused before its code is tried",
+     ANN ENROLLED,
+     {UP_TO_CODE, "then user ann expires=-1s", ANSWER "wrong -> EACCES:expired", "failures ann 0"}},
+    {"and also if its second factor has gone meanwhile",
+     ANN ENROLLED,
+     {UP_TO_CODE, "then user ann totp_secret= expires=-1s", ANSWER "any -> EACCES:expired",
+      "then user ann expires=", ANSWER "any -> ok next=done audit.amr=[pwd]"}},
+    {"the audit event remembers that the password was a cached one",
+     ANN_IN_DIRECTORY ENROLLED,
+     {"set directory=offline", BY_CODE " audit.offline=true"}},
+};
+
+static const struct scenario device_flow[] = {
+    {"a provider's user is shown a code, and waited for",
+     ANN_AT_PROVIDER,
+     {"set provider=pending", UP_TO_ENTER " message*=WDJB-MJHT prompt*=Press~Enter",
+      ANSWER " -> ok next=wait !message !proof !audit", "after 5s", "set provider=ann",
+      AUTHENTICATE " state=$state -> ok next=done audit.amr=[oidc]", "failures ann 0"}},
+    {"a password changes nothing about that",
+     ANN_AT_PROVIDER,
+     {AUTHENTICATE " password=right -> ok next=visible"}},
+    {"a code follows",
+     ANN_AT_PROVIDER ENROLLED,
+     {UP_TO_ENTER, ANSWER " -> ok next=hidden !note",
+      ANSWER "$code -> ok next=done audit.amr*=oidc"}},
+    {"somebody else's sign-in is a failure",
+     ANN_AT_PROVIDER,
+     {"set provider=mallory", UP_TO_ENTER, ANSWER " -> EACCES:wrong_identity audit=denied",
+      "failures ann 1"}},
+    {"a flow is used once",
+     ANN_AT_PROVIDER,
+     {UP_TO_ENTER, ANSWER " -> ok next=done", ANSWER " -> EACCES:flow_ended"}},
+    {"an outage is no failure",
+     ANN_AT_PROVIDER,
+     {UP_TO_ENTER, "set bridge=EHOSTDOWN", ANSWER " -> EHOSTDOWN:upstream_unreachable audit=failed",
+      AUTHENTICATE " -> EHOSTDOWN:upstream_unreachable audit=failed !state", "failures ann 0"}},
+    {"no flow begins for a disabled account, or from a blocked source",
+     ANN_AT_PROVIDER DISABLED,
+     {"set user_failures=1", AUTHENTICATE " -> EACCES:disabled audit=denied",
+      "then user ann disabled=false", AUTHENTICATE " -> EAGAIN:throttled audit=denied"}},
+    {"beginning a flow is no failure, and clears none",
+     ANN_AT_PROVIDER,
+     {"set provider=mallory", UP_TO_ENTER, ANSWER " -> EACCES", UP_TO_ENTER, "failures ann 1"}},
+    {"an account whose sessions end during the wait is refused",
+     ANN_AT_PROVIDER,
+     {UP_TO_ENTER, "during throttle user ann session_epoch=1",
+      ANSWER " -> EACCES:invalid_credentials"}},
+};
+
+static const struct scenario accounts[] = {
+    {"a login takes login:SERVICE",
+     ANN BOB,
+     {ACCOUNT_OF SSHD " -> ok !message !change_password !would_refuse !audit",
+      ACCOUNT_OF " user=bob service=SSHD -> EACCES:no_permission audit=denied "
+                 "audit.permission=login:sshd audit.permissive=false"}},
+    {"a refusal explains itself in whole sentences",
+     ANN BOB "rule deny ann login:sshd",
+     {ACCOUNT_OF SSHD " -> EACCES:denied_by_rule error*=deny",
+      ACCOUNT_OF " user=bob service=sshd permissive=true -> ok "
+                 "would_refuse*=no_permission:~In~tenant would_refuse*=.~What"}},
+    {"permission= replaces it, as it is spelt",
+     ANN,
+     {ACCOUNT_OF SSHD " permission=vpn:connect -> EACCES:no_permission",
+      ACCOUNT_OF SSHD " permission=LOGIN:sshd -> EACCES audit.permission=LOGIN:sshd"}},
+    {"permissive excuses a missing permission, and says so",
+     BOB,
+     {ACCOUNT_OF " user=bob service=sshd permissive=true -> ok would_refuse*=no_permission "
+                 "audit=success audit.permissive=true"}},
+    {"but not a disabled account",
+     ANN DISABLED,
+     {ACCOUNT_OF SSHD " permissive=true -> EACCES:disabled audit=denied",
+      ACCOUNT_OF SSHD " permission=malformed -> EACCES:disabled"}},
+    {"the user manager needs only a usable account",
+     BOB "user bob must_change_password",
+     {ACCOUNT_OF " user=bob service=systemd-user -> ok !change_password", "then user bob disabled",
+      ACCOUNT_OF " user=bob service=systemd-user -> EACCES:disabled"}},
+    {"a name that is not ours is left to other modules",
+     ANN,
+     {ACCOUNT_OF " user=nobody -> ENOENT:unknown_subject",
+      "root pam.open_session user=nobody -> ENOENT:unknown_subject"}},
+};
+
+static const struct scenario required_codes[] = {
+    {"a login with a code satisfies the role",
+     ANN ENROLLED TOTP_REQUIRED,
+     {BY_CODE, ACCOUNT_OF SSHD " proof=$proof -> ok !message"}},
+    {"a user who has not enrolled is told how to",
+     ANN TOTP_REQUIRED,
+     {BY_PASSWORD, ACCOUNT_OF SSHD " proof=$proof -> EACCES:totp_enrollment_required "
+                                   "error*='strict' error*=enroll~ann` audit=denied"}},
+    {"a key alone is refused",
+     ANN ENROLLED TOTP_REQUIRED,
+     {ACCOUNT_OF SSHD " -> EACCES:totp_required error*='strict' audit=denied !message",
+      ACCOUNT_OF " user=ann service=sshd -> EACCES:totp_required",
+      ACCOUNT_OF " user=ann service=dropbear real_uid=0 rhost=192.0.2.7 -> EACCES:totp_required"}},
+    {"unless no role requires a code",
+     ANN ENROLLED,
+     {ACCOUNT_OF SSHD " -> ok", "set key_logins=audit", ACCOUNT_OF SSHD " -> ok !message !audit"}},
+    {"or key_logins is audit",
+     ANN ENROLLED TOTP_REQUIRED,
+     {"set key_logins=audit",
+      ACCOUNT_OF SSHD " -> ok message*=skipped audit=success audit.reason=totp_skipped"}},
+    {"which hides no other message",
+     ANN TOTP_REQUIRED EXPIRES_SOON,
+     {"set key_logins=audit", ACCOUNT_OF SSHD " -> ok message*=skipped message*=will~expire"}},
+    {"which excuses no login by password",
+     ANN TOTP_REQUIRED,
+     {"set key_logins=audit", BY_PASSWORD,
+      ACCOUNT_OF SSHD " proof=$proof -> EACCES:totp_enrollment_required"}},
+    {"cron asks for no credential, and is not affected",
+     ANN TOTP_REQUIRED,
+     {ACCOUNT_OF " user=ann service=cron real_uid=0 -> ok !message"}},
+    {"a proof that has run out shows that a credential was asked for",
+     ANN ENROLLED TOTP_REQUIRED,
+     {"root pam.authenticate" CONSOLE " password=right -> ok",
+      "root pam.authenticate" CONSOLE " state=$state answer=$code -> ok next=done", "after 11m",
+      ACCOUNT_OF CONSOLE " proof=$proof -> EACCES:totp_required"}},
+    {"a due password change does not get round it",
+     ANN TOTP_REQUIRED MUST_CHANGE,
+     {ACCOUNT_OF SSHD " -> EACCES:totp_enrollment_required !change_password"}},
+};
+
+static const struct scenario ageing[] = {
+    {"a login warns before the password expires",
+     ANN EXPIRES_SOON,
+     {ACCOUNT_OF SSHD " -> ok message*=in~3~days. !change_password", "after 2d1s",
+      ACCOUNT_OF SSHD " -> ok message*=in~1~day."}},
+    {"an expired password still authenticates, and must be changed",
+     ANN EXPIRED,
+     {BY_PASSWORD, ACCOUNT_OF SSHD " -> ok change_password=true message*=has~expired"}},
+    {"so must one that an admin has marked",
+     ANN MUST_CHANGE,
+     {ACCOUNT_OF SSHD " -> ok change_password=true message*=You~must~change"}},
+    {"one that expired too long ago ends logins",
+     ANN LAPSED,
+     {ACCOUNT_OF SSHD " -> EACCES:password_expired audit=denied !change_password"}},
+};
+
+#define OPEN "root pam.open_session" SSHD
+
+static const struct scenario sessions[] = {
+    {"a session's token says how the user logged in",
+     ANN ENROLLED,
+     {BY_CODE,
+      OPEN " proof=$proof -> ok token session.kind=login session.amr=[pwd,otp] "
+           "session.auth_time",
+      OPEN " -> ok token session.amr=[] !session.auth_time"}},
+    {"sshd is believed about a key",
+     ANN,
+     {OPEN " ssh_auth_info=publickey~ssh-ed25519 -> ok session.amr=[swk]",
+      OPEN " ssh_auth_info=password\npublickey~ssh-ed25519 -> ok session.amr=[swk]",
+      OPEN " ssh_auth_info=password -> ok session.amr=[]"}},
+    {"su, whose environment is the caller's, is not",
+     ANN,
+     {"root pam.open_session user=ann real_uid=70002 ssh_auth_info=publickey -> ok "
+      "session.amr=[]"}},
+    {"no token is given while a password change is due",
+     ANN MUST_CHANGE,
+     {OPEN " -> ok !token audit.reason=token_withheld"}},
+    {"nor for a lapsed password", ANN LAPSED, {OPEN " -> ok !token"}},
+    {"nor for a disabled account",
+     ANN DISABLED,
+     {OPEN " -> ok !token audit.reason=token_withheld"}},
+    {"a login goes on if the session cannot be stored",
+     ANN,
+     {"set session=ENOSPC", OPEN " -> ok !token !session message*=no~RBAC_TOKEN audit=failed"}},
+    {"root or its own user closes a session",
+     ANN BOB,
+     {OPEN " -> ok", "bob pam.close_session session=$session -> EACCES:not_permitted",
+      "ann me bearer=$token -> ok", "ann pam.close_session session=$session -> ok",
+      "ann me bearer=$token -> ENOKEY", OPEN " -> ok",
+      "root pam.close_session session=$session -> ok", "ann me bearer=$token -> ENOKEY"}},
+    {"a later user of the same name does not",
+     ANN,
+     {OPEN " -> ok", "then user ann uuid=00000000-0000-4000-8000-000000000009",
+      "ann pam.close_session session=$session -> EACCES:not_permitted"}},
+    {"a store that cannot be read is not taken for a closed session",
+     ANN,
+     {OPEN " -> ok", "set session=EIO", "root pam.close_session session=$session -> EIO"}},
+    {"closing an unknown session does nothing",
+     ANN,
+     {"ann pam.close_session session=unknown -> ok !audit", "root pam.close_session -> EINVAL"}},
+};
+
+#define CHANGE " pam.change_password user=ann new_password=fresh"
+#define CHANGED AUTHENTICATE " password=fresh -> ok"
+#define UNCHANGED AUTHENTICATE " password=right -> ok"
+
+static const struct scenario password_changes[] = {
+    {"passwd takes the old password, and no code",
+     ANN ENROLLED,
+     {"root pam.check_password user=ann real_uid=70001 old_password=right -> ok",
+      "root pam.check_password user=ann real_uid=70001 old_password=wrong -> EACCES",
+      "root" CHANGE " real_uid=70001 old_password=wrong -> EACCES:invalid_credentials", UNCHANGED,
+      "root" CHANGE " real_uid=70001 old_password=right -> ok audit.actor=ann", CHANGED}},
+    {"so does the user's own process",
+     ANN ENROLLED,
+     {"ann" CHANGE " old_password=right -> ok", CHANGED}},
+    {"a wrong one is not recorded with the methods of the login before it",
+     ANN,
+     {BY_PASSWORD,
+      "root pam.check_password" SSHD " proof=$proof old_password=wrong -> EACCES !audit.amr"}},
+    {"only root leaves it out",
+     ANN,
+     {"root" CHANGE " real_uid=70001 -> EACCES:not_permitted error*=only~root audit=denied",
+      "ann" CHANGE " real_uid=0 -> EACCES:not_permitted", UNCHANGED,
+      "root pam.check_password user=ann real_uid=0 -> ok",
+      "root" CHANGE " real_uid=0 -> ok audit.actor=root", CHANGED}},
+    {"but not on a member of a fleet",
+     ANN,
+     {"set fleet=member", "root" CHANGE " real_uid=0 -> EACCES:not_permitted error*=controller"}},
+    {"a new password is required",
+     ANN,
+     {"root pam.change_password user=ann real_uid=0 -> EINVAL", UNCHANGED}},
+    {"a relay must have authenticated a user who has a second factor",
+     ANN ENROLLED RELAY,
+     {"nginx" CHANGE " old_password=wrong -> EACCES:invalid_credentials audit=denied",
+      "nginx" CHANGE " old_password=right -> EACCES:code_required audit=denied",
+      "nginx pam.authenticate user=ann password=right -> ok",
+      "nginx pam.authenticate user=ann state=$state answer=$code -> ok next=done",
+      "nginx" CHANGE " old_password=wrong proof=$proof -> EACCES:invalid_credentials",
+      "nginx" CHANGE " old_password=right proof=$proof -> ok", CHANGED}},
+    {"but no other user",
+     ANN RELAY,
+     {"nginx pam.check_password user=ann old_password=right -> ok !audit",
+      "nginx" CHANGE " old_password=right -> ok", CHANGED}},
+    {"a directory's password is not even tried",
+     ANN_IN_DIRECTORY,
+     {"root pam.check_password user=ann old_password=wrong -> EACCES:upstream_account audit=denied",
+      "root pam.check_password user=ann real_uid=0 -> EACCES:upstream_account"}},
+};
+
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
+
+int main(void)
+{
+    return RUN_SCENARIOS(passwords) + RUN_SCENARIOS(callers) + RUN_SCENARIOS(codes) +
+               RUN_SCENARIOS(device_flow) + RUN_SCENARIOS(accounts) +
+               RUN_SCENARIOS(required_codes) + RUN_SCENARIOS(ageing) + RUN_SCENARIOS(sessions) +
+               RUN_SCENARIOS(password_changes) !=
+           0;
+}
