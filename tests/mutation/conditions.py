@@ -137,11 +137,12 @@ class Source:
                               f"of the condition at '{match[0]}'; give the condition a variable")
 
     def _visit(self, node: Node, in_loop_condition: bool) -> None:
-        children = node.get("inner", [])
+        # A case of _Generic has no kind.
+        kind, children = node.get("kind", ""), node.get("inner", [])
         self.conditions += self._conditions_of(node, children, in_loop_condition)
         for place, child in enumerate(children):
             if child:
-                self._visit(child, place == LOOP_CONDITION.get(node["kind"]) or
+                self._visit(child, place == LOOP_CONDITION.get(kind) or
                             (in_loop_condition and node.get("opcode") == "&&"))
 
     def _conditions_of(self, node: Node, children: list[Node],

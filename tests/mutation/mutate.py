@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from conditions import Failure, Source
-from judges import BUILD, EndToEndFiles, Judge, UnitProgram, compile_file, make_words
+from judges import BUILD, Judge, compile_file, make_words
 from switch import FOLDER, MAX_MUTANTS
 
 HERE = Path("tests/mutation")
@@ -23,7 +23,6 @@ class Target:
     name: str
     sources: list[Path]
     unit: list[Path]
-    e2e: list[Path]
 
     @property
     def explanations(self) -> Path:
@@ -50,7 +49,7 @@ def expand(patterns: list[str]) -> list[Path]:
 def choose_targets(arguments: list[str]) -> list[tuple[Target, list[Path]]]:
     """Each target that is asked for, with those of its files that are."""
     table = tomllib.loads((HERE / "targets.toml").read_text())
-    arguments = arguments or [name for name, row in table.items() if "e2e" not in row]
+    arguments = arguments or list(table)
     unknown = set(map(Path, arguments))
     chosen = []
     for name, row in table.items():
@@ -58,8 +57,7 @@ def choose_targets(arguments: list[str]) -> list[tuple[Target, list[Path]]]:
         unknown -= {Path(name), *sources}
         files = [path for path in sources if name in arguments or path in map(Path, arguments)]
         if files:
-            tests = expand(row.get("unit", [])), expand(row.get("e2e", []))
-            chosen.append((Target(name, sources, *tests), files))
+            chosen.append((Target(name, sources, expand(row["unit"])), files))
     if unknown:
         raise Failure(f"'{min(unknown)}' is neither a target ({', '.join(table)}) "
                       "nor a source file of one")
@@ -99,8 +97,7 @@ def build(files: list[Path]) -> tuple[list[Mutant], list[Path]]:
 def find_survivors(mutants: list[Mutant], judges: list[Judge]) -> list[Mutant]:
     def survives(mutant: Mutant) -> bool:
         reaching = [judge for judge in judges if judge.reach(mutant.number)]
-        reaching.sort(key=lambda judge: (isinstance(judge, EndToEndFiles),
-                                         -judge.reach(mutant.number)))
+        reaching.sort(key=lambda judge: -judge.reach(mutant.number))
         return not any(judge.kills(mutant.number) for judge in reaching)
 
     survivors = [mutant for mutant, alive in zip(mutants, pool.map(survives, mutants)) if alive]
@@ -123,9 +120,7 @@ def run_target(target: Target, files: list[Path]) -> bool:
     FOLDER.mkdir()
     explained = read_explanations(target)
     mutants, objects = build(files)
-    judges: list[Judge] = [UnitProgram(source) for source in target.unit]
-    if target.e2e:
-        judges.append(EndToEndFiles(target.e2e))
+    judges = [Judge(source) for source in target.unit]
     for preparation in [pool.submit(judge.prepare, objects) for judge in judges]:
         preparation.result()
     survivors = find_survivors(mutants, judges)
@@ -151,7 +146,7 @@ def run_target(target: Target, files: list[Path]) -> bool:
 
 def main() -> int:
     if os.environ.get("container") != "throwaway":
-        sys.exit("mutate: this replaces the installed daemon; run it with scripts/mutate")
+        sys.exit("mutate: run this with scripts/mutate")
     try:
         results = [run_target(target, files) for target, files in choose_targets(sys.argv[1:])]
     except (Failure, subprocess.CalledProcessError, tomllib.TOMLDecodeError) as failure:

@@ -16,10 +16,9 @@ struct shared {
 
 static struct shared *shared;
 
-/* Before main(), which may give up the right to open the file. */
 __attribute__((constructor)) static void map_switch(void)
 {
-    int file = open(getenv("MUTATION_SWITCH") ?: "/tmp/mutation/switch", O_RDWR | O_CLOEXEC);
+    int file = open(getenv("MUTATION_SWITCH") ?: "", O_RDWR | O_CLOEXEC);
     size_t size = (size_t)lseek(file, 0, SEEK_END);
 
     shared = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
