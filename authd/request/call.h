@@ -118,7 +118,7 @@ bool call_was_shown(struct call *call, const struct bearer *bearer);
 bool call_may(const struct call *call, const char *permission, symbol tenant);
 /* The same, as -EACCES with a message. */
 int call_require(struct call *call, const char *permission, symbol tenant);
-/* What ACCESS_WRITE demands, for a handler that decides between "own" and "another's". */
+/* What ACCESS_WRITE requires, for a handler that decides between "own" and "another's". */
 int call_require_write(struct call *call, const char *permission, symbol tenant);
 
 /*

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 from harness import ADMIN, PASSWORD, SANITIZED, connect, frames, run, wait_until
+from harness.tree import FLAVOUR
 
 MEBIBYTE = 1 << 20
 GREEDY, OTHER = 5001, 5002
@@ -288,7 +289,7 @@ def test_a_user_who_stalls_and_floods_keeps_nobody_from_logging_in(host, hold):
         daemon.ctl("user", "disable", "greedy")
 
 
-@pytest.mark.skipif(SANITIZED, reason="LeakSanitizer has to trace the process")
+@pytest.mark.skipif(FLAVOUR == "sanitize", reason="LeakSanitizer has to trace the process")
 def test_the_daemon_dumps_no_core_and_its_own_user_cannot_read_its_memory(shared):
     limits = Path(f"/proc/{shared.pid}/limits").read_text()
     assert "Max core file size 0 0 bytes" in " ".join(limits.split())
