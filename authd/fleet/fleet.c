@@ -5,6 +5,7 @@
 #include "authd/fleet/log/reports.h"
 #include "authd/fleet/replica/blocked.h"
 #include "authd/fleet/replica/health.h"
+#include "authd/fleet/replica/same_account.h"
 #include "authd/fleet/threads.h"
 #include "authd/write/replication.h"
 #include "common/settings/daemon.h"
@@ -21,6 +22,8 @@ int fleet_load(struct error *error)
         return r;
 
     health_load();
+    if (replica_is_joined())
+        kept_accounts_load();
     blocked_enable(replica_is_joined());
     write_set_replication(&hooks);
     return blocked_load(error);

@@ -55,6 +55,30 @@ def test_a_spreadsheet_on_a_controller_takes_no_local_admin_of_a_member(fleet):
         host.ssh("rescue", password=PASSWORD, status=255)
 
 
+def test_a_host_that_had_imported_its_admin_does_not_hand_it_over_on_joining(fleet):
+    controller = fleet.create("c1")
+    controller.ctl("import", "csv", "-", "--role", "operator", input=ROW)
+    add_local_accounts()
+    member = fleet.outsider("m1").init()
+    fleet.hosts.append(member)
+    import_local_users(member, "rescue")
+    member.join(controller.invite("m1"), "--replace")
+    assert withheld(member) == withheld(member.restart()) == ["user:rescue"]
+
+
+def test_a_local_account_that_is_added_while_the_daemon_is_down_is_not_handed_over(fleet):
+    fleet.create("c1").ctl("import", "csv", "-", "--role", "operator", input=ROW)
+    member = fleet.add("m1").halt()
+    add_local_accounts()
+    assert withheld(member.boot()) == ["user:rescue"]
+
+
+def test_a_local_name_clashes_in_any_case(fleet):
+    fleet.create("c1").add_user("devops")
+    run("groupadd", "--gid", "4002", "DevOps")
+    assert withheld(fleet.add("m1")) == ["user:devops"]
+
+
 def test_foreign_lines_are_withheld_until_root_names_them(fleet, scratch):
     controller = fleet.create("c1")
     import_foreign_accounts(controller, scratch)
@@ -110,3 +134,13 @@ def test_what_the_first_release_imported_stays_where_it_is_in_use(fleet):
         assert withheld(host) == []
         assert host.login("rescue", LOCAL_PASSWORD) and host.getent("group", "devops")
     assert withheld(fleet.add("m2")) == BOTH
+
+
+def test_a_host_that_creates_a_fleet_keeps_what_the_first_release_imported(fleet):
+    add_local_accounts()
+    host = fleet.outsider("c1", release=RELEASES[0]).init()
+    fleet.hosts.append(host)
+    import_local_users(host, "rescue")
+    host.halt().install(None).boot().ctl("fleet", "create")
+    assert withheld(host) == withheld(host.restart()) == []
+    assert host.login("rescue", LOCAL_PASSWORD)

@@ -11,6 +11,7 @@
 #include "authd/fleet/replica/blocked.h"
 #include "authd/fleet/replica/health.h"
 #include "authd/fleet/replica/host_list.h"
+#include "authd/fleet/replica/same_account.h"
 #include "authd/fleet/trust/ticket.h"
 #include "common/settings/daemon.h"
 #include "common/text.h"
@@ -238,6 +239,9 @@ static int join(const struct replica *ticket, bool replace, struct error *error)
         return -EHOSTDOWN;
     }
 
+    r = kept_accounts_clear(error);
+    if (r < 0)
+        return r;
     blocked_enable(true);
     r = batch_apply(&batch, error);
     blocked_enable(r >= 0);

@@ -8,6 +8,7 @@
 #include "authd/fleet/log/versions.h"
 #include "authd/fleet/replica/blocked.h"
 #include "authd/fleet/replica/health.h"
+#include "authd/fleet/replica/same_account.h"
 #include "common/file.h"
 #include "common/settings/daemon.h"
 #include "common/settings/fleet.h"
@@ -124,6 +125,10 @@ int fleet_create(const struct audit_origin *origin, struct error *error)
     text_copy(self.name, FLEET_NAME_SIZE, daemon_settings.host_name);
     text_copy(self.controllers.items[0].name, FLEET_NAME_SIZE, self.name);
     self.controllers.items[0].key = self.identity.public;
+
+    r = kept_accounts_store(error);
+    if (r < 0)
+        return r;
 
     /* The keys are stored first: after a crash, `fleet repair` finishes the job. */
     fleet_suspend_writes(true);

@@ -17,7 +17,7 @@ struct survey {
     const struct model *model;
     struct symbol_set met;  /* records that share a name or an ID with a local account */
     struct symbol_set same; /* those that share both, and are that account */
-    struct accounts_in_use in_use;
+    const json_t *kept;
 };
 
 struct stop {
@@ -49,23 +49,29 @@ static const void *find_role_group(const struct model *model, const char *name)
 static void meet_account(const char *name, uint32_t id, enum local_use use, void *context)
 {
     struct survey *survey = context;
-    const struct record *by_name = model_find(survey->model, KIND_USER, name)
-                                       ?: model_find(survey->model, KIND_GROUP, name)
-                                       ?: find_role_group(survey->model, name);
+    CLEANUP(freep) char *folded = xstrdup(name);
+
+    /* sudo gives what %DevOps has to our `devops`, though a login takes them for two accounts. */
+    text_fold(folded);
+    const struct record *by_name = model_find(survey->model, KIND_USER, folded)
+                                       ?: model_find(survey->model, KIND_GROUP, folded)
+                                       ?: find_role_group(survey->model, folded);
     const struct record *by_id = model_find_id(survey->model, id);
 
     if (by_name)
         symbol_set_add(&survey->met, by_name->key);
     if (by_id)
         symbol_set_add(&survey->met, by_id->key);
-    if (by_name && by_name == by_id && (by_name->kind == KIND_USER) == (use == LOCAL_USER) &&
-        is_same_account(survey->model, &survey->in_use, by_name))
+    if (by_name && by_name == by_id && text_equal(name, folded) &&
+        (by_name->kind == KIND_USER) == (use == LOCAL_USER) &&
+        is_same_account(survey->model, survey->kept, by_name))
         symbol_set_add(&survey->same, by_name->key);
 }
 
 static struct symbol_set find_clashes(const struct model *model)
 {
-    struct survey survey = {.model = model, .in_use = accounts_in_use_read()};
+    json_auto_t *kept = kept_accounts_read();
+    struct survey survey = {.model = model, .kept = kept};
     struct symbol_set clashes = {0};
     bool any_group = false;
     struct error error;
@@ -92,7 +98,6 @@ static struct symbol_set find_clashes(const struct model *model)
     }
     symbol_set_free(&survey.met);
     symbol_set_free(&survey.same);
-    accounts_in_use_free(&survey.in_use);
     return clashes;
 }
 

@@ -8,7 +8,6 @@
 #pragma once
 
 #include "authd/write/write.h"
-#include "lib/nss_map.h"
 
 /*
  * Notes that a record may stand for the local account of its name and ID on every host. The note
@@ -18,16 +17,17 @@ void same_account_declare(struct write *write, const struct record *record);
 /* The record may be NULL. */
 bool record_is_same_account_note(const struct record *record);
 
-/* What this host has been using, whether it was declared or not. The first release declared none.
+/*
+ * The first release declared nothing, so a host also keeps the local accounts that it was using
+ * when it created its fleet, or when this version first started in one. That list never grows: a
+ * line in /etc/rbac/taken-over says nothing about a namesake that arrives later, as with a join.
  */
-struct accounts_in_use {
-    json_t *taken_over;   /* its keys are NAME:UID */
-    struct nss_map shown; /* without data if it cannot be read */
-};
-
-struct accounts_in_use accounts_in_use_read(void);
-void accounts_in_use_free(struct accounts_in_use *in_use);
+int kept_accounts_store(struct error *error);
+int kept_accounts_clear(struct error *error);
+/* At the start, before nss.map is replaced: stores the list unless there is one. */
+void kept_accounts_load(void);
+/* A new reference. */
+json_t *kept_accounts_read(void);
 
 /* For a user or group that has both the name and the ID of a local one. */
-bool is_same_account(const struct model *model, const struct accounts_in_use *in_use,
-                     const struct record *record);
+bool is_same_account(const struct model *model, const json_t *kept, const struct record *record);
