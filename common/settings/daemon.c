@@ -29,7 +29,9 @@ struct daemon_settings daemon_settings = {
     .request_timeout = 10,
 };
 
-static const char *id_ranges, *reserved_names, *home_bases = DEFAULT_HOME_BASES;
+/* As written. daemon_settings holds what they mean. */
+static const char *id_ranges, *reserved_names;
+static const char *home_base, *home_bases = DEFAULT_HOME_BASES;
 
 static int complain(const char *value, const char *complaint, struct error *error)
 {
@@ -150,7 +152,8 @@ static int add_home_base(const char *word, struct error *error)
 
 static int finish_users(struct error *error)
 {
-    const char *path = daemon_settings.home_base = path_normalize(daemon_settings.home_base);
+    const char *path = daemon_settings.home_base =
+        path_normalize(home_base ?: daemon_settings.home_base);
 
     /* A home_base of "/" must not allow /etc/cron.d. */
     VECTOR_PUSH(&daemon_settings.home_bases, (struct home_base){path, strlen(path), !*path});
@@ -211,7 +214,7 @@ static const struct setting host_rows[] = {
 
 static const struct setting users_rows[] = {
     {"shell", SETTING_PATH, AT(shell), .check = vet_passwd_path},
-    {"home_base", SETTING_PATH, AT(home_base), .check = vet_passwd_path},
+    {"home_base", SETTING_PATH, &home_base, .check = vet_passwd_path},
     {"home_bases", SETTING_TEXT, &home_bases, .check = vet_home_bases},
     {"reserved_names", SETTING_TEXT, &reserved_names, .check = parse_reserved_names},
     {"id_ranges", SETTING_TEXT, &id_ranges, .check = parse_ranges},
