@@ -166,7 +166,7 @@ def test_a_coalition_gains_no_right_and_no_time(make_daemon, directory, seed):
     assert len(coalition.members) > 1
 
 
-def test_a_role_that_the_directory_gives_back_is_not_taken_away_for_a_moment(make_daemon, directory):
+def test_a_role_that_the_directory_gives_back_is_not_lifted_for_a_moment(make_daemon, directory):
     daemon = make_daemon({"ldap": directory.settings(),
                           "ldap.roles": {"helpers": "desk", "shells": "acme.shell"}}).start()
     apply(daemon, {**WORLD, "tenants": [{"name": "acme"}]})

@@ -110,7 +110,7 @@ def test_only_root_sets_or_clears_the_flag(daemon):
     daemon.add_user("bob", "--protected")
     daemon.add_user("cyd")
     token = admin_token(daemon, "ada")
-    assert_refused([daemon.http(method, f"/v1/{path}", body, token=token) for method, path, body in [
+    assert_refused([daemon.http(verb, f"/v1/{path}", body, token=token) for verb, path, body in [
         ("PATCH", "users/bob", {"protected": False}), ("PATCH", "users/cyd", {"protected": True}),
         ("PATCH", "users/ada", {"protected": True}),
         ("POST", "users", {"name": "dee", "protected": True})]], "protected", "set or clear")

@@ -69,7 +69,7 @@ void table_finish(struct table *table, const char *if_empty)
     }
     while (table->columns[count].heading)
         count++;
-    if (table->rows == 0 || count == 0) {
+    if (!table->cells.data || count == 0) {
         print_note("%s", if_empty);
         return;
     }
