@@ -62,14 +62,6 @@ bool jobs_bridge_connected(void)
     return connected;
 }
 
-unsigned jobs_bridge_generation(void)
-{
-    pthread_mutex_lock(&queue.lock);
-    unsigned generation = queue.generation;
-    pthread_mutex_unlock(&queue.lock);
-    return generation;
-}
-
 unsigned jobs_await_bridge(unsigned known, int64_t timeout_ms)
 {
     int64_t deadline = monotonic_milliseconds() + timeout_ms;

@@ -20,9 +20,10 @@ int jobs_ask(const char *kind, const json_t *request, int64_t timeout_ms, json_t
 int jobs_ask_repeatably(const char *kind, const json_t *request, int64_t timeout_ms,
                         json_t **ret_answer, struct error *error);
 bool jobs_bridge_connected(void);
-/* Rises each time that a bridge starts or comes back. */
-unsigned jobs_bridge_generation(void);
-/* The same, as soon as it is no longer `known` or the time is up. */
+/*
+ * A number that rises each time that a bridge starts or comes back. Returns as soon as it is no
+ * longer `known`, or the time is up.
+ */
 unsigned jobs_await_bridge(unsigned known, int64_t timeout_ms);
 
 /*
