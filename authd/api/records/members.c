@@ -204,8 +204,7 @@ static bool stands_for_member(const struct record *record, void *context)
            assignments_beside(members, record).items[0].record == record;
 }
 
-static json_t *member_view(const struct tenant_members *members, const struct record *first,
-                           int64_t now)
+static json_t *member_view(const struct call *call, const struct record *first, void *members)
 {
     struct links links = assignments_beside(members, first);
     CLEANUP(symbol_set_free) struct symbol_set seen = {0};
@@ -214,7 +213,7 @@ static json_t *member_view(const struct tenant_members *members, const struct re
 
     for (size_t i = 0; i < links.count; i++) {
         const struct assignment *assignment = (const void *)links.items[i].record;
-        if (assignment_in_force(assignment, now) && symbol_set_add(&seen, assignment->role))
+        if (assignment_in_force(assignment, call->now) && symbol_set_add(&seen, assignment->role))
             json_array_append_new(roles, json_string(symbol_text(assignment->role)));
     }
     subject_format(((const struct assignment *)first)->subject, name);
@@ -226,7 +225,6 @@ int handle_tenant_members(struct call *call)
     struct tenant_members members = {.model = call->model};
     struct page_request page = {0};
     const char *tenant = NULL;
-    size_t count;
 
     int r = call_arguments(call, REQUIRED("tenant", &tenant), OPTIONAL("limit", &page.limit),
                            OPTIONAL("after", &page.after));
@@ -237,12 +235,6 @@ int handle_tenant_members(struct call *call)
     if (r < 0)
         return r;
 
-    json_t *items = json_array();
-    json_object_set_new(call->result, "items", items);
-    CLEANUP(freep)
-    const struct record **rows =
-        select_page(call, KIND_ASSIGNMENT, page, stands_for_member, &members, &count);
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(items, member_view(&members, rows[i], call->now));
+    reply_with_page(call, KIND_ASSIGNMENT, page, stands_for_member, member_view, &members);
     return 0;
 }

@@ -165,13 +165,15 @@ static const struct record *next_row(const struct model *model, enum kind kind,
 }
 
 /* Keeps only the lowest keys as it goes, so a page costs one pass and no sort of everything. */
-const struct record **select_page(struct call *call, enum kind kind, struct page_request page,
-                                  row_filter *filter, void *context, size_t *ret_count)
+void reply_with_page(struct call *call, enum kind kind, struct page_request page,
+                     row_filter *filter, row_view *view, void *context)
 {
     size_t wanted = (size_t)page.limit + 1, count = 0;
-    const struct record **rows = xcalloc(2 * wanted, sizeof(const struct record *));
+    CLEANUP(freep) const struct record **rows = xcalloc(2 * wanted, sizeof(const struct record *));
+    json_t *items = json_array();
     const char *bound = NULL;
 
+    json_object_set_new(call->result, "items", items);
     for (const struct record *row = NULL; (row = next_row(call->model, kind, row));) {
         const char *key = symbol_text(row->key);
         if ((page.after && strcmp(key, page.after) <= 0) || (bound && strcmp(key, bound) > 0) ||
@@ -190,8 +192,8 @@ const struct record **select_page(struct call *call, enum kind kind, struct page
         count = wanted - 1;
         json_set_text(call->result, "next", symbol_text(rows[count - 1]->key));
     }
-    *ret_count = count;
-    return rows;
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(items, view(call, rows[i], context));
 }
 
 struct condition {
@@ -292,12 +294,17 @@ static int read_list_argument(struct listing *listing, const char *name, const j
     return error_set(&call->error, -EINVAL, "the list cannot be filtered by that");
 }
 
+static json_t *listed_view(const struct call *call, const struct record *record, void *unused)
+{
+    (void)unused;
+    return record_view(call->model, record, false);
+}
+
 int handle_record_list(struct call *call)
 {
     CLEANUP(listing_free) struct listing listing = {.call = call};
     const char *name;
     json_t *value;
-    size_t count;
 
     json_object_foreach (call->arguments, name, value) {
         int r = read_list_argument(&listing, name, value);
@@ -311,12 +318,6 @@ int handle_record_list(struct call *call)
     if (r < 0)
         return r;
 
-    json_t *items = json_array();
-    json_object_set_new(call->result, "items", items);
-    CLEANUP(freep)
-    const struct record **rows =
-        select_page(call, call->operation->kind, listing.page, is_listed, &listing, &count);
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(items, record_view(call->model, rows[i], false));
+    reply_with_page(call, call->operation->kind, listing.page, is_listed, listed_view, &listing);
     return 0;
 }

@@ -23,8 +23,9 @@ struct page_request {
 };
 
 typedef bool row_filter(const struct record *record, void *context);
+typedef json_t *row_view(const struct call *call, const struct record *record, void *context);
 
 int page_request_check(struct page_request *page, struct error *error);
-/* The records of a page in the order of their keys, and `next` in the result if more follow. */
-const struct record **select_page(struct call *call, enum kind kind, struct page_request page,
-                                  row_filter *filter, void *context, size_t *ret_count);
+/* Sets the result's `items`, in the order of their keys, and `next` if more follow. */
+void reply_with_page(struct call *call, enum kind kind, struct page_request page,
+                     row_filter *filter, row_view *view, void *context);
